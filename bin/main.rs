@@ -1,0 +1,3 @@
+//! The `twopage` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! A persistent hash index in one memory-mapped file.
