@@ -1,1 +1,66 @@
-//! A persistent hash index in one memory-mapped file.
+//! A persistent hash index in one memory-mapped file. Keys and values are bytes, and finding a
+//! key, or proving it absent, touches at most two pages.
+//!
+//! - [`Builder`] makes a file from any number of records, in bounded memory.
+//! - [`Index`] is a snapshot to read from, with no lock, no copy and no allocation.
+//! - [`Store`] changes a file in crash-safe [`Transaction`]s, while other threads and processes
+//!   read it.
+//! - [`inspect`] describes, verifies and salvages files.
+//!
+//! ```
+//! use twopage::{Builder, Index, Store};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("elements.tp");
+//! let mut builder = Builder::new(&path)?;
+//! builder.insert("Fe", "Iron")?;
+//! builder.finish()?;
+//!
+//! let mut index = Index::open(&path)?;
+//! assert_eq!(index.get("Fe")?, Some(&b"Iron"[..]));
+//!
+//! let mut txn = Store::open(&path)?.write()?;
+//! txn.put("Au", "Gold")?;
+//! txn.commit()?;
+//!
+//! assert_eq!(index.get("Au")?, None);
+//! index.refresh()?;
+//! assert_eq!(index.get("Au")?, Some(&b"Gold"[..]));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Caveats
+//!
+//! - No other program may truncate or overwrite a file while it is open: see [`Index`].
+//! - Writers need a local file system, with a working `flock` and an honest `fsync`.
+//! - Checksums catch damage, not forgery. A forged file can answer as its forger likes, but it
+//!   cannot make this crate panic or read outside it.
+
+#![deny(missing_docs, missing_debug_implementations, unsafe_code)]
+#![deny(clippy::undocumented_unsafe_blocks, clippy::host_endian_bytes)]
+#![warn(clippy::missing_errors_doc)]
+
+#[cfg(not(unix))]
+compile_error!("twopage needs a Unix system: it relies on flock, pread and renaming open files");
+
+mod build;
+mod error;
+mod format;
+mod index;
+pub mod inspect;
+#[cfg(any(test, feature = "internals"))]
+#[doc(hidden)]
+pub mod internals;
+mod place;
+mod storage;
+mod store;
+
+#[cfg(test)]
+#[path = "../tests/inside/mod.rs"]
+mod inside;
+
+pub use build::{BuildOptions, BuildReport, Builder, OnDuplicate};
+pub use error::{Error, Result};
+pub use format::{Fault, MAX_KEY_LEN, MAX_METADATA_LEN, MAX_VALUE_LEN};
+pub use index::{GetMany, Index, Iter, OpenOptions};
+pub use store::{Store, StoreOptions, Transaction};

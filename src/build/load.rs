@@ -1,0 +1,225 @@
+//! The loader: segments are gathered and solved in parallel, and written in order.
+//!
+//! Builds and compactions share it. They differ in their [`Source`].
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::thread;
+
+use parking_lot::{Condvar, Mutex};
+
+use super::options::OnProgress;
+use crate::format::directory::{self, Segment};
+use crate::format::header::Header;
+use crate::format::record::{Stub, Totals};
+use crate::format::{PageNo, Params, Shape, encode};
+use crate::place::pack::{Batch, Packer};
+use crate::place::sizing;
+use crate::storage::appender::Appender;
+use crate::storage::{Handle, Location};
+use crate::{Error, Result};
+
+/// Where the records of a new file come from.
+pub(crate) trait Source: Sync {
+    /// What is needed to gather one segment.
+    type Job;
+    /// What a thread keeps from one segment to the next.
+    type State: Default;
+
+    /// Called for each segment in turn, by one thread at a time.
+    fn job(&self, number: u64) -> Result<Self::Job>;
+    /// Fills `batch`, and says whether the file is still wanted. If not, the rest is only gathered.
+    fn gather(&self, job: Self::Job, state: &mut Self::State, batch: &mut Batch) -> Result<bool>;
+    /// Appends the extent that a gathered stub names.
+    fn copy_extent(&self, stub: &Stub, out: &mut Appender) -> Result<()>;
+}
+
+pub(crate) struct Plan {
+    pub params: Params,
+    pub metadata: Arc<[u8]>,
+    /// There are two to this power segments.
+    pub depth: u32,
+    pub threads: usize,
+    pub on_progress: OnProgress,
+}
+
+/// A file that lacks only its headers.
+pub(crate) struct Loaded {
+    pub header: Header,
+    /// How many keys lie in their second block.
+    pub away: u64,
+}
+
+pub(crate) fn cores() -> usize {
+    thread::available_parallelism().map_or(1, usize::from)
+}
+
+#[cold]
+pub(crate) fn unplaceable(location: &Location, params: Params) -> Error {
+    Error::Unplaceable {
+        path: location.name(),
+        seed: params.seed.0,
+    }
+}
+
+struct Output {
+    appender: Appender,
+    segments: Vec<Segment>,
+    totals: Totals,
+    away: u64,
+    /// The number of the segment to be written next.
+    turn: u64,
+    failure: Option<Error>,
+}
+
+struct Loader<'a, S> {
+    source: &'a S,
+    plan: &'a Plan,
+    location: &'a Location,
+    /// The number of the segment to be gathered next.
+    next: Mutex<u64>,
+    output: Mutex<Output>,
+    turn_passed: Condvar,
+}
+
+pub(crate) fn load(handle: &Handle, source: &impl Source, plan: &Plan) -> Result<Loaded> {
+    let mut appender = Appender::new(handle.clone(), plan.params, 0);
+    appender.pad_to(plan.params.page_size.data_start())?;
+    let output = Output {
+        appender,
+        segments: Vec::new(),
+        totals: Totals::default(),
+        away: 0,
+        turn: 0,
+        failure: None,
+    };
+    let loader = Loader {
+        source,
+        plan,
+        location: &handle.location,
+        next: Mutex::new(0),
+        output: Mutex::new(output),
+        turn_passed: Condvar::new(),
+    };
+    thread::scope(|scope| {
+        for _ in 1..(plan.threads as u64).min(1 << plan.depth) {
+            // Without another thread the work only takes longer.
+            let _ = thread::Builder::new().spawn_scoped(scope, || loader.run());
+        }
+        loader.run();
+    });
+    let Output {
+        mut appender,
+        segments,
+        totals,
+        away,
+        failure,
+        ..
+    } = loader.output.into_inner();
+    if let Some(error) = failure {
+        return Err(error);
+    }
+    let ending = appender.finish(&directory::changes_since(&segments, PageNo(0)), 0, 0)?;
+    let header = Header {
+        params: plan.params,
+        writer_flags: 0,
+        sequence: 0,
+        commit_at: ending.commit_at,
+        length: ending.length,
+        totals,
+        metadata: Arc::clone(&plan.metadata),
+    };
+    Ok(Loaded { header, away })
+}
+
+impl<S: Source> Loader<'_, S> {
+    /// One thread's share. However it ends, no other is left waiting for its turn.
+    fn run(&self) {
+        let fail = |error| {
+            self.output.lock().failure.get_or_insert(error);
+            self.turn_passed.notify_all();
+        };
+        match catch_unwind(AssertUnwindSafe(|| self.work())) {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => fail(error),
+            // The progress callback is the user's, and may panic.
+            Err(panic) => {
+                fail(Error::Aborted {
+                    path: self.location.name(),
+                });
+                resume_unwind(panic);
+            }
+        }
+    }
+
+    fn work(&self) -> Result<()> {
+        let (params, total) = (self.plan.params, 1 << self.plan.depth);
+        let (mut state, mut batch, mut packer) = <(S::State, Batch, Packer)>::default();
+        while let Some((number, job)) = self.next_job(total)? {
+            batch.clear();
+            let wanted = self.source.gather(job, &mut state, &mut batch)?;
+            let shape = wanted.then(|| packer.pack(&batch, params)).transpose();
+            let shape = shape.map_err(|_| unplaceable(self.location, params))?;
+
+            let mut output = self.output.lock();
+            self.turn_passed.wait_while(&mut output, |out| {
+                out.turn != number && out.failure.is_none()
+            });
+            if output.failure.is_some() {
+                break;
+            }
+            if let Some(shape) = shape {
+                self.write(&mut output, shape, batch.totals(), &mut packer)?;
+            }
+            output.turn += 1;
+            self.turn_passed.notify_all();
+            if let Some(notify) = &self.plan.on_progress {
+                notify(output.turn, total);
+            }
+        }
+        Ok(())
+    }
+
+    fn next_job(&self, total: u64) -> Result<Option<(u64, S::Job)>> {
+        let mut next = self.next.lock();
+        // If the source fails, it is asked for no more.
+        let number = std::mem::replace(&mut *next, total);
+        if number == total {
+            return Ok(None);
+        }
+        let job = self.source.job(number)?;
+        *next = number + 1;
+        Ok(Some((number, job)))
+    }
+
+    /// A segment's extents lie just before its blocks, in the order in which a scan meets them.
+    fn write(
+        &self,
+        output: &mut Output,
+        shape: Shape,
+        totals: Totals,
+        packer: &mut Packer,
+    ) -> Result<()> {
+        let page_size = self.plan.params.page_size;
+        let appender = &mut output.appender;
+        if totals.extent_bytes > 0 {
+            let at = appender.position();
+            let damaged = |fault: crate::Fault| self.location.damaged(fault.at(at), page_size);
+            for page in packer.pages.chunks_exact_mut(page_size.bytes()) {
+                encode::relocate_extents(page, shape, damaged, |stub| {
+                    let offset = appender.position();
+                    self.source.copy_extent(stub, appender).map(|()| offset)
+                })?;
+            }
+        }
+        let start = appender.write_blocks(&mut packer.pages)?;
+        output.segments.push(Segment::new(
+            sizing::part(output.turn, self.plan.depth),
+            shape,
+            start,
+        ));
+        output.totals.add(totals);
+        output.away += packer.away;
+        Ok(())
+    }
+}

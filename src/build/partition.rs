@@ -1,0 +1,187 @@
+//! Sorting a build's input into buckets by hash, in memory up to a budget and on disk past it.
+//!
+//! A bucket keeps its records in the order in which they came, each after its position.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::format::Hash;
+use crate::format::record::Record;
+use crate::storage::Location;
+use crate::storage::scratch::Scratch;
+
+/// A pass sorts by at most this many bits, so that the ends of all buckets stay in cache.
+pub(super) const FAN_BITS: u32 = 8;
+const MAX_POSITION_LEN: usize = 10;
+
+enum Chunk {
+    Held(Vec<u8>),
+    Spilled {
+        offset: u64,
+        len: u32,
+        checksum: u32,
+    },
+}
+
+#[derive(Default)]
+struct Open {
+    bytes: Vec<u8>,
+    /// Positions are stored as differences, which are short.
+    position: u64,
+    full: Vec<Chunk>,
+}
+
+pub(super) struct Partition {
+    buckets: Vec<Open>,
+    /// How many top bits all its hashes share.
+    depth: u32,
+    bits: u32,
+    chunk_len: usize,
+    /// How many more bytes of full chunks may stay in memory.
+    allowance: u64,
+    scratch: Scratch,
+}
+
+impl Partition {
+    /// Sorts by the `bits` bits that follow the top `depth`, in about `budget` bytes of memory.
+    pub fn new(location: &Location, depth: u32, bits: u32, budget: u64) -> Self {
+        let chunk_len = (budget >> (bits + 1)).clamp(8 << 10, 64 << 10);
+        Self {
+            buckets: (0..1 << bits).map(|_| Open::default()).collect(),
+            depth,
+            bits,
+            chunk_len: chunk_len as usize,
+            allowance: budget.saturating_sub(chunk_len << bits),
+            scratch: Scratch::new(location.clone()),
+        }
+    }
+
+    /// Adds the record that `write` appends, of at most `max_len` bytes, and gives its size.
+    #[inline(always)]
+    pub fn push(
+        &mut self,
+        hash: Hash,
+        position: u64,
+        max_len: usize,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<usize> {
+        let number = ((hash.0 << self.depth) >> (u64::BITS - self.bits)) as usize;
+        let needed = MAX_POSITION_LEN + max_len;
+        let bytes = &self.buckets[number].bytes;
+        if bytes.capacity() - bytes.len() < needed {
+            self.make_room(number, needed)?;
+        }
+        let bucket = &mut self.buckets[number];
+        let mut step = position.wrapping_sub(std::mem::replace(&mut bucket.position, position));
+        // Fifteen bits at a time: nearly every step fits one piece, so the branch is predicted.
+        while step >= 0x8000 {
+            bucket
+                .bytes
+                .extend_from_slice(&(step as u16 | 0x8000).to_le_bytes());
+            step >>= 15;
+        }
+        bucket.bytes.extend_from_slice(&(step as u16).to_le_bytes());
+        let start = bucket.bytes.len();
+        write(&mut bucket.bytes);
+        Ok(bucket.bytes.len() - start)
+    }
+
+    #[cold]
+    fn make_room(&mut self, number: usize, needed: usize) -> Result<()> {
+        let Open { bytes, full, .. } = &mut self.buckets[number];
+        if bytes.is_empty() {
+            // A small build should not take a whole chunk for each bucket.
+            bytes.reserve_exact(needed.max(512));
+            return Ok(());
+        }
+        if bytes.len() + needed > self.chunk_len {
+            if let Some(left) = self.allowance.checked_sub(bytes.capacity() as u64) {
+                self.allowance = left;
+                full.push(Chunk::Held(std::mem::take(bytes)));
+            } else {
+                let (offset, checksum) = (self.scratch.len(), crc32fast::hash(bytes));
+                self.scratch.append(bytes)?;
+                full.push(Chunk::Spilled {
+                    offset,
+                    len: bytes.len() as u32,
+                    checksum,
+                });
+                bytes.clear();
+            }
+        }
+        bytes.reserve_exact(needed.max(self.chunk_len - bytes.len()));
+        Ok(())
+    }
+
+    /// The buckets, in the order of their hashes.
+    pub fn finish(self) -> Vec<Bucket> {
+        let (scratch, depth) = (Arc::new(self.scratch), self.depth + self.bits);
+        let close = |Open {
+                         bytes, mut full, ..
+                     }| {
+            full.push(Chunk::Held(bytes));
+            Bucket {
+                chunks: full,
+                depth,
+                scratch: Arc::clone(&scratch),
+            }
+        };
+        self.buckets.into_iter().map(close).collect()
+    }
+}
+
+/// All the records whose hashes share their top `depth` bits.
+pub(super) struct Bucket {
+    chunks: Vec<Chunk>,
+    pub depth: u32,
+    scratch: Arc<Scratch>,
+}
+
+impl Bucket {
+    /// Hands `take` each position and record, and frees them as it goes.
+    #[inline(always)]
+    pub fn drain(self, mut take: impl FnMut(u64, Record<'_>) -> Result<()>) -> Result<()> {
+        let (mut bytes, mut position) = (Vec::new(), 0u64);
+        for chunk in self.chunks {
+            match chunk {
+                Chunk::Held(held) => bytes = held,
+                Chunk::Spilled {
+                    offset,
+                    len,
+                    checksum,
+                } => {
+                    bytes.resize(len as usize, 0);
+                    self.scratch.read(&mut bytes, offset)?;
+                    if crc32fast::hash(&bytes) != checksum {
+                        return Err(self.scratch.corrupt());
+                    }
+                }
+            }
+            let mut rest = &bytes[..];
+            while !rest.is_empty() {
+                let (step, record) =
+                    parse_entry(&mut rest).ok_or_else(|| self.scratch.corrupt())?;
+                position = position.wrapping_add(step);
+                take(position, record)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn parse_entry<'a>(rest: &mut &'a [u8]) -> Option<(u64, Record<'a>)> {
+    let (mut step, mut shift) = (0, 0);
+    loop {
+        let (piece, after) = rest.split_first_chunk()?;
+        let piece = u16::from_le_bytes(*piece);
+        step |= u64::from(piece & 0x7FFF).checked_shl(shift)?;
+        (*rest, shift) = (after, shift + 15);
+        if piece < 0x8000 {
+            break;
+        }
+    }
+    let record = Record::parse(rest)?;
+    *rest = &rest[record.bytes.len()..];
+    Some((step, record))
+}

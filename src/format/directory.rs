@@ -1,0 +1,211 @@
+//! The directory in memory: which segment holds a hash, and on which page each block lies.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use super::commit::{Changes, Commit, MoveEntry, SegmentEntry};
+use super::{Hash, PageNo, PageSize, Shape};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Segment {
+    pub first: Hash,
+    pub last: Hash,
+    pub shape: Shape,
+    /// Where its run of pages starts.
+    start: PageNo,
+    /// The page of every block, once any has left the run. Snapshots share these.
+    moved: Option<Arc<[PageNo]>>,
+    /// The highest page that a block was moved to.
+    latest: PageNo,
+}
+
+impl Segment {
+    pub fn new(hashes: RangeInclusive<Hash>, shape: Shape, start: PageNo) -> Self {
+        let (first, last) = hashes.into_inner();
+        Self {
+            first,
+            last,
+            shape,
+            start,
+            moved: None,
+            latest: start,
+        }
+    }
+
+    pub fn hashes(&self) -> RangeInclusive<Hash> {
+        self.first..=self.last
+    }
+
+    #[inline(always)]
+    pub fn page(&self, block: u32) -> PageNo {
+        match &self.moved {
+            None => self.page_in_run(block),
+            Some(pages) => pages[block as usize],
+        }
+    }
+
+    #[inline(always)]
+    pub fn page_in_run(&self, block: u32) -> PageNo {
+        PageNo(self.start.0 + u64::from(block))
+    }
+
+    /// Gives blocks their new pages.
+    pub fn move_blocks(&mut self, moves: impl IntoIterator<Item = (u32, PageNo)>) {
+        let mut pages = self.moved.take().unwrap_or_else(|| {
+            (0..self.shape.blocks())
+                .map(|block| self.page_in_run(block))
+                .collect()
+        });
+        let table = Arc::make_mut(&mut pages);
+        for (block, page) in moves {
+            table[block as usize] = page;
+            self.latest = self.latest.max(page);
+        }
+        self.moved = Some(pages);
+    }
+}
+
+/// What a commit record must hold whose parent lies before page `since`. The file only grows,
+/// so all that was written after the parent lies at or past that page.
+pub(crate) fn changes_since<'a>(
+    segments: impl IntoIterator<Item = &'a Segment>,
+    since: PageNo,
+) -> Changes {
+    let mut changes = Changes::default();
+    for (number, segment) in (0u32..)
+        .zip(segments)
+        .filter(|(_, segment)| segment.latest >= since)
+    {
+        if segment.start >= since {
+            changes.segments.push(SegmentEntry {
+                first_hash: segment.first.0.into(),
+                last_hash: segment.last.0.into(),
+                page: segment.start.0.into(),
+                blocks: segment.shape.blocks().into(),
+                cells: (segment.shape.cells() as u32).into(),
+            });
+        }
+        for (block, &page) in (0u32..).zip(segment.moved.as_deref().unwrap_or_default()) {
+            if page >= since && page != segment.page_in_run(block) {
+                let (segment, block, page) = (number.into(), block.into(), page.0.into());
+                changes.moves.push(MoveEntry {
+                    segment,
+                    block,
+                    page,
+                });
+            }
+        }
+    }
+    changes
+}
+
+/// Applies a commit record to the segments of its parent, or of any commit between the two.
+/// Gives `None` unless the result covers each hash once, with pages that precede the record.
+pub(crate) fn apply(
+    old: Vec<Segment>,
+    commit: &Commit<'_>,
+    page_size: PageSize,
+) -> Option<Vec<Segment>> {
+    let pages = page_size.page_at(page_size.data_start())..page_size.page_at(commit.link().at);
+    let mut segments = Vec::with_capacity(old.len() + commit.segments.len());
+    let mut old = old.into_iter().peekable();
+    for entry in commit.segments {
+        let (first, last) = (Hash(entry.first_hash.get()), Hash(entry.last_hash.get()));
+        let shape = Shape::new(entry.blocks.get(), entry.cells.get(), page_size)?;
+        let start = PageNo(entry.page.get());
+        let end = PageNo(start.0.checked_add(shape.blocks().into())?);
+        if first > last || start < pages.start || end > pages.end {
+            return None;
+        }
+        while let Some(segment) = old.next_if(|segment| segment.first <= last) {
+            if segment.last < first {
+                segments.push(segment);
+            }
+        }
+        segments.push(Segment::new(first..=last, shape, start));
+    }
+    segments.extend(old);
+
+    let covers = segments.first()?.first == Hash(0)
+        && segments.last()?.last == Hash(u64::MAX)
+        && segments
+            .windows(2)
+            .all(|pair| pair[0].last.0.checked_add(1) == Some(pair[1].first.0));
+    // This bounds the tables of moved blocks, and the work of a scan, by the size of the file.
+    let blocks: u64 = segments
+        .iter()
+        .map(|segment| u64::from(segment.shape.blocks()))
+        .sum();
+    if !covers || blocks > pages.end.0 || u32::try_from(segments.len()).is_err() {
+        return None;
+    }
+    for moves in commit.moves.chunk_by(|a, b| a.segment == b.segment) {
+        let segment = segments.get_mut(moves[0].segment.get() as usize)?;
+        let moves = moves
+            .iter()
+            .map(|entry| (entry.block.get(), PageNo(entry.page.get())));
+        if !moves
+            .clone()
+            .all(|(block, to)| block < segment.shape.blocks() && pages.contains(&to))
+        {
+            return None;
+        }
+        segment.move_blocks(moves);
+    }
+    Some(segments)
+}
+
+pub(crate) struct Directory {
+    /// In the order of their hashes, which they cover without a gap.
+    segments: Box<[Segment]>,
+    /// For each value of a hash's top bits, the first segment that has such a hash.
+    slots: Box<[u32]>,
+    shift: u32,
+}
+
+impl Directory {
+    /// `segments` is a result of [`apply`].
+    pub fn new(segments: Vec<Segment>) -> Self {
+        // Segments split in halves and at much the same time, so a slot seldom has two.
+        let bits = segments.len().next_power_of_two().trailing_zeros().max(1);
+        let shift = u64::BITS - bits;
+        let mut number = 0;
+        let slots = (0..1u64 << bits).map(|slot| {
+            while segments[number].last < Hash(slot << shift) {
+                number += 1;
+            }
+            number as u32
+        });
+        Self {
+            slots: slots.collect(),
+            segments: segments.into(),
+            shift,
+        }
+    }
+
+    pub fn segments(&self) -> &[Segment] {
+        &self.segments
+    }
+
+    #[inline(always)]
+    pub fn find(&self, hash: Hash) -> &Segment {
+        let segment = &self.segments[self.slots[(hash.0 >> self.shift) as usize] as usize];
+        if hash <= segment.last {
+            segment
+        } else {
+            &self.segments[self.position(hash)]
+        }
+    }
+
+    #[inline(never)]
+    pub fn position(&self, hash: Hash) -> usize {
+        self.segments.partition_point(|segment| segment.last < hash)
+    }
+
+    pub fn blocks(&self) -> u64 {
+        self.segments
+            .iter()
+            .map(|segment| u64::from(segment.shape.blocks()))
+            .sum()
+    }
+}

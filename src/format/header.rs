@@ -1,0 +1,173 @@
+//! The two headers: what a file is, and which commit is its newest.
+
+use std::sync::Arc;
+
+use zerocopy::little_endian::{U32, U64};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use super::record::Totals;
+use super::{Fill, MAX_METADATA_LEN, PageSize, Params, Seed};
+
+pub(crate) const HEADER_LEN: usize = 4096;
+pub(crate) const HEADERS_LEN: usize = 2 * HEADER_LEN;
+pub(crate) const VERSION: u32 = 1;
+const MAGIC: [u8; 8] = *b"\x89twopage";
+/// The checksum covers a header from here on.
+const COVERED_FROM: usize = 12;
+
+/// All that a commit changes lies in the first 512 bytes, which most disks write whole.
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub(crate) struct RawHeader {
+    magic: [u8; 8],
+    checksum: U32,
+    version: U32,
+    reader_flags: U32,
+    writer_flags: U32,
+    page_size: U32,
+    fill: U32,
+    seed: U64,
+    sequence: U64,
+    commit_at: U64,
+    length: U64,
+    records: U64,
+    record_bytes: U64,
+    extent_bytes: U64,
+    metadata_len: U32,
+    reserved: [u8; 420],
+    metadata: [u8; MAX_METADATA_LEN],
+    padding: [u8; 2560],
+}
+
+const _: () = assert!(size_of::<RawHeader>() == HEADER_LEN);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub params: Params,
+    pub writer_flags: u32,
+    /// The number of commits since the file was built.
+    pub sequence: u64,
+    /// The offset of the newest commit record.
+    pub commit_at: u64,
+    /// The committed length of the file.
+    pub length: u64,
+    pub totals: Totals,
+    pub metadata: Arc<[u8]>,
+}
+
+/// Why some bytes are not a header that this version can use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Refusal {
+    Foreign,
+    Damaged { version: u32 },
+    Version(u32),
+    ReaderFlags(u32),
+}
+
+impl RawHeader {
+    pub fn has_magic_prefix(&self, len: usize) -> bool {
+        let len = len.min(MAGIC.len());
+        self.magic[..len] == MAGIC[..len]
+    }
+
+    /// Every field before the metadata, by name, valid or not.
+    pub fn fields(&self) -> Vec<(&'static str, u64)> {
+        vec![
+            ("checksum", self.checksum.get().into()),
+            ("version", self.version.get().into()),
+            ("reader_flags", self.reader_flags.get().into()),
+            ("writer_flags", self.writer_flags.get().into()),
+            ("page_size", self.page_size.get().into()),
+            ("fill", self.fill.get().into()),
+            ("seed", self.seed.get()),
+            ("sequence", self.sequence.get()),
+            ("commit_at", self.commit_at.get()),
+            ("length", self.length.get()),
+            ("records", self.records.get()),
+            ("record_bytes", self.record_bytes.get()),
+            ("extent_bytes", self.extent_bytes.get()),
+            ("metadata_len", self.metadata_len.get().into()),
+        ]
+    }
+
+    fn computed_checksum(&self) -> u32 {
+        crc32fast::hash(&self.as_bytes()[COVERED_FROM..])
+    }
+
+    pub fn decode(&self) -> Result<Header, Refusal> {
+        let version = self.version.get();
+        if self.magic != MAGIC {
+            Err(Refusal::Foreign)
+        } else if self.checksum.get() != self.computed_checksum() || version == 0 {
+            Err(Refusal::Damaged { version })
+        } else if version != VERSION {
+            Err(Refusal::Version(version))
+        } else if self.reader_flags.get() != 0 {
+            Err(Refusal::ReaderFlags(self.reader_flags.get()))
+        } else {
+            self.checked_fields().ok_or(Refusal::Damaged { version })
+        }
+    }
+
+    fn checked_fields(&self) -> Option<Header> {
+        let page_size = PageSize::new(self.page_size.get())?;
+        let fill = Fill::new(self.fill.get())?;
+        let header = Header {
+            params: Params {
+                page_size,
+                seed: Seed(self.seed.get()),
+                fill,
+            },
+            writer_flags: self.writer_flags.get(),
+            sequence: self.sequence.get(),
+            commit_at: self.commit_at.get(),
+            length: self.length.get(),
+            totals: Totals {
+                records: self.records.get(),
+                record_bytes: self.record_bytes.get(),
+                extent_bytes: self.extent_bytes.get(),
+            },
+            metadata: self
+                .metadata
+                .get(..self.metadata_len.get() as usize)?
+                .into(),
+        };
+        let Header {
+            sequence,
+            commit_at,
+            length,
+            totals,
+            ..
+        } = header;
+        let possible = (page_size.data_start()..length).contains(&commit_at)
+            && length.is_multiple_of(page_size.commit_alignment())
+            && sequence < length
+            && totals.records <= totals.record_bytes / 2
+            && totals.record_bytes.checked_add(totals.extent_bytes)? <= length;
+        possible.then_some(header)
+    }
+}
+
+impl Header {
+    pub fn encode(&self) -> RawHeader {
+        let mut raw = RawHeader {
+            magic: MAGIC,
+            version: VERSION.into(),
+            writer_flags: self.writer_flags.into(),
+            page_size: U32::new(self.params.page_size.bytes() as u32),
+            fill: self.params.fill.millionths().into(),
+            seed: self.params.seed.0.into(),
+            sequence: self.sequence.into(),
+            commit_at: self.commit_at.into(),
+            length: self.length.into(),
+            records: self.totals.records.into(),
+            record_bytes: self.totals.record_bytes.into(),
+            extent_bytes: self.totals.extent_bytes.into(),
+            metadata_len: U32::new(self.metadata.len() as u32),
+            ..RawHeader::new_zeroed()
+        };
+        raw.metadata[..self.metadata.len()].copy_from_slice(&self.metadata);
+        raw.checksum = raw.computed_checksum().into();
+        raw
+    }
+}

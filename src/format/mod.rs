@@ -1,0 +1,119 @@
+//! The bytes of an index file, as `format.md` defines them. Nothing here does I/O.
+
+pub(crate) mod block;
+pub(crate) mod commit;
+pub(crate) mod directory;
+pub(crate) mod edit;
+pub(crate) mod encode;
+mod fault;
+mod hash;
+pub(crate) mod header;
+pub(crate) mod record;
+mod shape;
+pub(crate) mod tags;
+
+pub use fault::Fault;
+pub(crate) use fault::Flaw;
+pub(crate) use hash::{Hash, Seed, Spot};
+pub(crate) use shape::Shape;
+
+/// The length of the longest key, in bytes.
+pub const MAX_KEY_LEN: usize = u16::MAX as usize;
+/// The length of the longest value, in bytes.
+pub const MAX_VALUE_LEN: usize = u32::MAX as usize;
+/// The length of the longest metadata, in bytes.
+pub const MAX_METADATA_LEN: usize = 1024;
+
+/// The position of a page in the file, counted in pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct PageNo(pub u64);
+
+/// A file's page size: a power of two from 512 to 65,536.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct PageSize {
+    shift: u32,
+}
+
+impl PageSize {
+    pub const SMALLEST: Self = Self { shift: 9 };
+    pub const DEFAULT: Self = Self { shift: 12 };
+
+    pub fn new(bytes: u32) -> Option<Self> {
+        let shift = bytes.trailing_zeros();
+        (bytes.is_power_of_two() && (Self::SMALLEST.shift..=16).contains(&shift))
+            .then_some(Self { shift })
+    }
+
+    #[inline]
+    pub fn bytes(self) -> usize {
+        1 << self.shift
+    }
+
+    /// Where `page` starts. The caller has checked that it lies inside the file.
+    #[inline]
+    pub fn offset(self, page: PageNo) -> u64 {
+        page.0 << self.shift
+    }
+
+    #[inline]
+    pub fn page_at(self, offset: u64) -> PageNo {
+        PageNo(offset >> self.shift)
+    }
+
+    /// The most bytes of key and value that lie in a block. Four such records fit in one.
+    pub fn inline_limit(self) -> usize {
+        self.bytes() / 4 - 24
+    }
+
+    /// Commits start and end on a multiple of this, so that two never share a disk sector.
+    pub fn commit_alignment(self) -> u64 {
+        self.bytes().max(header::HEADER_LEN) as u64
+    }
+
+    /// The offset of the first byte that may hold data.
+    pub fn data_start(self) -> u64 {
+        header::HEADERS_LEN.max(self.bytes()) as u64
+    }
+}
+
+/// The share of a block's record area that the loader aims to use, in millionths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fill(u32);
+
+impl Fill {
+    pub const ONE: u64 = 1_000_000;
+    pub const DEFAULT: Self = Self(980_000);
+
+    pub fn new(millionths: u32) -> Option<Self> {
+        (100_000..=1_000_000)
+            .contains(&millionths)
+            .then_some(Self(millionths))
+    }
+
+    pub fn millionths(self) -> u32 {
+        self.0
+    }
+
+    pub fn share(self) -> f64 {
+        f64::from(self.0) / Self::ONE as f64
+    }
+
+    /// The fill of a segment that has just grown: it can take a third more.
+    pub fn with_headroom(self) -> Self {
+        Self(self.0 / 4 * 3)
+    }
+
+    /// The space that `bytes` take at this fill.
+    pub fn spread(self, bytes: u64) -> u64 {
+        let space = u128::from(bytes) * u128::from(Self::ONE) / u128::from(self.0);
+        u64::try_from(space).unwrap_or(u64::MAX)
+    }
+}
+
+/// What is fixed when a file is created.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Params {
+    pub page_size: PageSize,
+    pub seed: Seed,
+    pub fill: Fill,
+}

@@ -1,0 +1,269 @@
+//! Reading: [`Index`], and the snapshot and lookups behind it.
+
+mod checked;
+mod iter;
+pub(crate) mod lookup;
+mod many;
+pub(crate) mod snapshot;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use iter::Iter;
+pub use many::GetMany;
+use snapshot::{Origin, Snapshot};
+
+use crate::Result;
+use crate::storage::headers::Headers;
+use crate::storage::memory::Memory;
+use crate::storage::{Access, Location};
+
+/// A read-only snapshot of an index: one commit, which never changes.
+///
+/// It takes no lock and needs no write permission. Clones are cheap and share the mapping, and
+/// any number of threads can use one at the same time. Keys and values are borrowed straight
+/// from the file.
+///
+/// Other programs must not truncate or overwrite the file in place while it is open, as `cp`
+/// onto it does: like every reader of a mapped file, this one could then see values change or
+/// get `SIGBUS`. Replace it by rename, as [`Builder`](crate::Builder) does, or read it with
+/// [`Index::from_bytes`].
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("colours.tp");
+/// # let mut builder = twopage::Builder::new(&path)?;
+/// # builder.insert("red", "#f00")?;
+/// # builder.finish()?;
+/// let index = twopage::Index::open(&path)?;
+/// assert_eq!(index.get("red")?, Some(&b"#f00"[..]));
+/// assert_eq!(index.get("infrared")?, None);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Index {
+    pub(crate) snapshot: Arc<Snapshot>,
+    /// Whether a refresh preloads what it finds.
+    preload: bool,
+}
+
+impl Index {
+    pub(crate) fn new(snapshot: Arc<Snapshot>) -> Self {
+        Self {
+            snapshot,
+            preload: false,
+        }
+    }
+
+    /// Opens the newest commit of a file. It reads only the headers and the directory.
+    ///
+    /// # Errors
+    ///
+    /// A file that is missing, empty, foreign, truncated, damaged or of a newer version has
+    /// its own [`Error`](crate::Error). The file is never changed.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        OpenOptions::new().open(path)
+    }
+
+    /// Reads an index from the bytes of its file, such as a `Vec<u8>` or what `include_bytes!`
+    /// gives. They are not copied, and need no alignment.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Index::open`], with `<bytes>` as the path.
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
+        let location = Location::new(Path::new("<bytes>"));
+        let header = Headers::from_bytes(bytes.as_ref()).newest(&location)?;
+        let origin = Origin::Bytes(location, Memory::Owned(Arc::new(bytes)));
+        Ok(Self::new(Arc::new(Snapshot::load(origin, header, None)?)))
+    }
+
+    /// The value of `key`. This touches at most two pages, and the key's extent if it has one.
+    /// It neither allocates nor locks.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`](crate::Error::Damaged) if a page that it needs fails its checksum.
+    #[inline]
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
+        self.get_bytes(key.as_ref())
+    }
+
+    fn get_bytes(&self, key: &[u8]) -> Result<Option<&[u8]>> {
+        let snapshot = &*self.snapshot;
+        snapshot
+            .find(key)
+            .and_then(|found| snapshot.value(found))
+            .map_err(|flaw| snapshot.damaged(flaw))
+    }
+
+    /// Whether `key` is present. Unlike [`Index::get`], it does not read a large value.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Index::get`].
+    #[inline]
+    pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.contains_bytes(key.as_ref())
+    }
+
+    fn contains_bytes(&self, key: &[u8]) -> Result<bool> {
+        let found = self.snapshot.find(key);
+        found
+            .map(|found| found.is_some())
+            .map_err(|flaw| self.snapshot.damaged(flaw))
+    }
+
+    /// What [`Index::get`] gives for each of `keys`, in their order.
+    ///
+    /// It takes keys a little ahead of its answers and overlaps their cache misses, which is
+    /// much faster on a file larger than the processor's cache.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("colours.tp");
+    /// # let mut builder = twopage::Builder::new(&path)?;
+    /// # builder.insert("red", "#f00")?;
+    /// # builder.finish()?;
+    /// # let index = twopage::Index::open(&path)?;
+    /// let values = index.get_many(["red", "infrared"]).collect::<Result<Vec<_>, _>>()?;
+    /// assert_eq!(values, [Some(&b"#f00"[..]), None]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn get_many<I>(&self, keys: I) -> GetMany<'_, I::IntoIter>
+    where
+        I: IntoIterator<Item: AsRef<[u8]>>,
+    {
+        GetMany::new(&self.snapshot, keys.into_iter())
+    }
+
+    /// Every key with its value, in no useful order. The scan reads ahead.
+    ///
+    /// A damaged block or extent gives one error, and the scan goes on after it.
+    pub fn iter(&self) -> Iter<'_> {
+        Iter::new(&self.snapshot)
+    }
+
+    /// The number of records.
+    #[must_use]
+    pub fn len(&self) -> u64 {
+        self.snapshot.header.totals.records
+    }
+
+    /// Whether there are no records.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// What was given to [`BuildOptions::metadata`](crate::BuildOptions::metadata), or no bytes.
+    #[must_use]
+    pub fn metadata(&self) -> &[u8] {
+        &self.snapshot.header.metadata
+    }
+
+    /// Reads the file into the page cache and checks every block, so that no lookup has to.
+    /// The system may evict the pages again when memory is short.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`](crate::Error::Damaged) for the first block that fails its checksum.
+    pub fn preload(&self) -> Result<()> {
+        let snapshot = &*self.snapshot;
+        snapshot.read_ahead().visit(0, snapshot.region.len());
+        for segment in snapshot.directory.segments() {
+            for block in 0..segment.shape.blocks() {
+                snapshot
+                    .block(segment, block)
+                    .map_err(|flaw| snapshot.damaged(flaw))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves on to the newest commit at the path, in this file or in one that has replaced it,
+    /// and says whether that is another. Clones keep the commit that they have.
+    ///
+    /// An index made by [`Index::from_bytes`] never changes.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Index::open`]. The index then stays as it was, and can still be read.
+    pub fn refresh(&mut self) -> Result<bool> {
+        let Some(snapshot) = self.snapshot.refreshed(Access::Read)? else {
+            return Ok(false);
+        };
+        let replaced = !snapshot.origin.is(&self.snapshot.origin);
+        let newer = Self {
+            snapshot: Arc::new(snapshot),
+            preload: self.preload,
+        };
+        if newer.preload && replaced {
+            newer.preload()?;
+        }
+        *self = newer;
+        Ok(true)
+    }
+}
+
+impl<'a> IntoIterator for &'a Index {
+    type Item = Result<(&'a [u8], &'a [u8])>;
+    type IntoIter = Iter<'a>;
+
+    fn into_iter(self) -> Iter<'a> {
+        self.iter()
+    }
+}
+
+impl fmt::Debug for Index {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Index")
+            .field("path", &self.snapshot.origin.location().name())
+            .field("commit", &self.snapshot.header.sequence)
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}
+
+// A snapshot never changes, so a panic cannot leave one half-changed.
+impl std::panic::UnwindSafe for Index {}
+impl std::panic::RefUnwindSafe for Index {}
+
+/// How to open an [`Index`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct OpenOptions {
+    preload: bool,
+}
+
+impl OpenOptions {
+    /// The options of [`Index::open`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to [preload](Index::preload) the file, and each file that a
+    /// [refresh](Index::refresh) finds in its place. Off by default.
+    pub fn preload(mut self, preload: bool) -> Self {
+        self.preload = preload;
+        self
+    }
+
+    /// Opens the newest commit of a file.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Index::open`] and [`Index::preload`].
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Index> {
+        let snapshot = Snapshot::open(&Location::new(path.as_ref()), Access::Read)?;
+        let index = Index {
+            snapshot: Arc::new(snapshot),
+            preload: self.preload,
+        };
+        if self.preload {
+            index.preload()?;
+        }
+        Ok(index)
+    }
+}

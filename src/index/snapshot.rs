@@ -1,0 +1,318 @@
+//! One commit of one file: opening it, and checked access to its blocks and extents.
+
+use std::sync::Arc;
+
+use super::checked::Checked;
+use crate::format::block::{self, Block, Head};
+use crate::format::commit::{Commit, Link, parent_sequence};
+use crate::format::directory::{self, Directory, Segment};
+use crate::format::header::Header;
+use crate::format::record::{Body, Record, Stub};
+use crate::format::{Fault, Flaw, PageNo, PageSize, Seed};
+use crate::storage::headers::Headers;
+use crate::storage::memory::{Memory, Region};
+use crate::storage::read_ahead::ReadAhead;
+use crate::storage::{Access, Handle, Location};
+use crate::{Error, Result};
+
+/// Where a snapshot's bytes come from.
+#[derive(Clone)]
+pub(crate) enum Origin {
+    File(Handle),
+    /// The location only names them in messages.
+    Bytes(Location, Memory),
+}
+
+impl Origin {
+    pub fn location(&self) -> &Location {
+        match self {
+            Self::File(handle) => &handle.location,
+            Self::Bytes(location, _) => location,
+        }
+    }
+
+    /// Whether both are one open file.
+    pub fn is(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::File(a), Self::File(b)) if Arc::ptr_eq(&a.file, &b.file))
+    }
+
+    pub fn len(&self) -> Result<u64> {
+        match self {
+            Self::File(handle) => handle.len(),
+            Self::Bytes(_, memory) => Ok(memory.capacity()),
+        }
+    }
+
+    fn memory(&self, len: u64) -> Result<Memory> {
+        match self {
+            Self::File(handle) => handle
+                .file
+                .map(len)
+                .map_err(handle.location.failed("map it")),
+            Self::Bytes(_, memory) => Ok(memory.clone()),
+        }
+    }
+}
+
+pub(crate) struct Snapshot {
+    pub origin: Origin,
+    pub header: Header,
+    pub directory: Directory,
+    /// The commit records that make up the directory, oldest first.
+    pub chain: Vec<Link>,
+    pub region: Region,
+    checked: Arc<Checked>,
+}
+
+impl Snapshot {
+    pub fn open(location: &Location, access: Access) -> Result<Self> {
+        let handle = location.open(access)?;
+        let header = Headers::read(&handle)?.newest(location)?;
+        Self::load(Origin::File(handle), header, None)
+    }
+
+    /// The newest commit at this one's path, unless that is this one.
+    pub fn refreshed(&self, access: Access) -> Result<Option<Self>> {
+        let Origin::File(handle) = &self.origin else {
+            return Ok(None);
+        };
+        if !handle.is_current()? {
+            return Self::open(&handle.location, access).map(Some);
+        }
+        self.advanced(Headers::read(handle)?.newest(&handle.location)?)
+    }
+
+    /// The commit of this same file that `header` names, unless that is this one.
+    pub fn advanced(&self, header: Header) -> Result<Option<Self>> {
+        if header == self.header {
+            return Ok(None);
+        }
+        let follows = header.params == self.header.params
+            && header.sequence > self.header.sequence
+            && header.commit_at >= self.header.length;
+        Self::load(self.origin.clone(), header, follows.then_some(self)).map(Some)
+    }
+
+    /// `earlier` is an earlier commit of the same file, whose mapping and directory are reused.
+    pub fn load(origin: Origin, header: Header, earlier: Option<&Self>) -> Result<Self> {
+        // The length is read after the header: a file is always as long as its headers say.
+        let (expected, found) = (header.length, origin.len()?);
+        if found < expected {
+            return Err(Error::Truncated {
+                path: origin.location().name(),
+                expected,
+                found,
+            });
+        }
+        let page_size = header.params.page_size;
+        let (memory, checked) = match earlier {
+            Some(earlier) if earlier.region.memory().capacity() >= header.length => (
+                earlier.region.memory().clone(),
+                Arc::clone(&earlier.checked),
+            ),
+            _ => {
+                let memory = origin.memory(header.length)?;
+                let known = earlier.map(|earlier| &*earlier.checked);
+                let checked = Checked::new(memory.capacity(), page_size, known);
+                (memory, Arc::new(checked))
+            }
+        };
+        let region = memory.region(header.length);
+        let read = |at, len| {
+            let bytes = region.slice(at, len)?;
+            if let (Origin::File(handle), true) = (&origin, len > page_size.bytes() as u64) {
+                handle.file.will_read(at, len);
+            }
+            Some(bytes)
+        };
+        let (directory, chain) = read_directory(&header, earlier, read)
+            .map_err(|flaw| origin.location().damaged(flaw, page_size))?;
+        Ok(Self {
+            origin,
+            header,
+            directory,
+            chain,
+            region,
+            checked,
+        })
+    }
+
+    #[inline(always)]
+    pub fn seed(&self) -> Seed {
+        self.header.params.seed
+    }
+
+    #[inline(always)]
+    pub fn page_size(&self) -> PageSize {
+        self.header.params.page_size
+    }
+
+    #[cold]
+    pub fn damaged(&self, flaw: Flaw) -> Error {
+        self.origin.location().damaged(flaw, self.page_size())
+    }
+
+    /// A fault of one block, with its place.
+    #[cold]
+    pub fn flaw(&self, segment: &Segment, block: u32, fault: Fault) -> Flaw {
+        fault.at(self.page_size().offset(segment.page(block)))
+    }
+
+    pub fn read_ahead(&self) -> ReadAhead<'_> {
+        let file = match &self.origin {
+            Origin::File(handle) => Some(&*handle.file),
+            Origin::Bytes(..) => None,
+        };
+        ReadAhead::new(file, &self.region)
+    }
+
+    /// A block, if its checksum has already passed. It is not touched.
+    #[inline(always)]
+    pub fn known_block(&self, segment: &Segment, block: u32) -> Option<Block<'_>> {
+        let at = segment.page(block);
+        let page = self
+            .page(at)
+            .filter(|_| self.checked.blocks.contains(at.0))?;
+        Some(Block {
+            page,
+            shape: segment.shape,
+        })
+    }
+
+    /// A block whose checksum has passed, now or before.
+    #[inline(always)]
+    pub fn block(&self, segment: &Segment, block: u32) -> Result<Block<'_>, Flaw> {
+        let at = segment.page(block);
+        let page = match self.page(at) {
+            Some(page) if self.checked.blocks.contains(at.0) => page,
+            _ => self.check_page(segment, block)?,
+        };
+        Ok(Block {
+            page,
+            shape: segment.shape,
+        })
+    }
+
+    #[inline(always)]
+    fn page(&self, at: PageNo) -> Option<&[u8]> {
+        self.region
+            .slice(self.page_size().offset(at), self.page_size().bytes() as u64)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn check_page(&self, segment: &Segment, block: u32) -> Result<&[u8], Flaw> {
+        let at = segment.page(block);
+        let fault = match self.page(at) {
+            None => Fault::Directory,
+            Some(page) if !block::is_sealed(page, self.seed(), at) => Fault::BlockChecksum,
+            Some(page) if usize::from(Head::of(page).cells.get()) != segment.shape.cells() => {
+                Fault::BlockLayout
+            }
+            Some(page) => {
+                self.checked.blocks.insert(at.0);
+                return Ok(page);
+            }
+        };
+        Err(self.flaw(segment, block, fault))
+    }
+
+    /// A block for a scan, which reads ahead.
+    pub fn scan_block(
+        &self,
+        segment: &Segment,
+        block: u32,
+        ahead: &ReadAhead<'_>,
+    ) -> Result<Block<'_>, Flaw> {
+        ahead.visit(self.page_size().offset(segment.page(block)), 1);
+        self.block(segment, block)
+    }
+
+    /// A record's key and value for a scan, which reads ahead.
+    #[inline]
+    pub fn scan_record<'a>(
+        &'a self,
+        record: Record<'a>,
+        ahead: &ReadAhead<'_>,
+    ) -> Result<(&'a [u8], &'a [u8]), Flaw> {
+        match record.body {
+            Body::Inline { key, value } => Ok((key, value)),
+            Body::Extent(stub) => Ok(self.scan_extent(stub, ahead)?.split_at(stub.key_len())),
+        }
+    }
+
+    pub fn scan_extent(&self, stub: &Stub, ahead: &ReadAhead<'_>) -> Result<&[u8], Flaw> {
+        ahead.visit(stub.offset(), stub.extent_len());
+        self.checked_extent(stub, || ())
+    }
+
+    /// The key and value that `stub` names, their checksum passed.
+    pub fn extent(&self, stub: &Stub) -> Result<&[u8], Flaw> {
+        // The mapping reads one page for each fault, so the others are asked for together.
+        self.checked_extent(stub, || {
+            if let (Origin::File(handle), 4097..) = (&self.origin, stub.extent_len()) {
+                handle.file.will_read(stub.offset(), stub.extent_len());
+            }
+        })
+    }
+
+    fn checked_extent(&self, stub: &Stub, before_check: impl FnOnce()) -> Result<&[u8], Flaw> {
+        let offset = stub.offset();
+        let bytes = self
+            .region
+            .slice(offset, stub.extent_len())
+            .ok_or(Fault::Extent.at(offset))?;
+        let bit = Checked::extent_bit(offset, self.page_size());
+        if !self.checked.extents.contains(bit) {
+            before_check();
+            if !stub.accepts(bytes) {
+                return Err(Fault::ExtentChecksum.at(offset));
+            }
+            self.checked.extents.insert(bit);
+        }
+        Ok(bytes)
+    }
+}
+
+/// Follows the chain back from the newest commit record to the build's, or to one that `earlier`
+/// already has, and applies the records in between.
+fn read_directory<'a>(
+    header: &Header,
+    earlier: Option<&Snapshot>,
+    read: impl Fn(u64, u64) -> Option<&'a [u8]>,
+) -> Result<(Directory, Vec<Link>), Flaw> {
+    let params = header.params;
+    let known = earlier.map_or(&[][..], |earlier| &earlier.chain);
+    let (mut at, mut sequence, mut limit) = (header.commit_at, header.sequence, header.length);
+    let mut commits = Vec::new();
+    let mut chain = loop {
+        if let Some(last) = known
+            .iter()
+            .position(|link| (link.sequence, link.at) == (sequence, at))
+        {
+            break known[..=last].to_vec();
+        }
+        let commit = Commit::read(at, &read).filter(|Commit { head, len, .. }| {
+            head.sequence.get() == sequence
+                && head.seed.get() == params.seed.0
+                && head.page_size.get() as usize == params.page_size.bytes()
+                && at + len <= limit
+        });
+        let commit = commit.ok_or(Fault::Commit.at(at))?;
+        commits.push(commit);
+        if sequence == 0 {
+            break Vec::new();
+        }
+        (limit, at, sequence) = (at, commit.head.parent_at.get(), parent_sequence(sequence));
+    };
+    let mut segments = match earlier {
+        Some(earlier) if !chain.is_empty() => earlier.directory.segments().to_vec(),
+        _ => Vec::new(),
+    };
+    for commit in commits.iter().rev() {
+        let applied = directory::apply(segments, commit, params.page_size);
+        segments = applied.ok_or(Fault::Directory.at(commit.link().at))?;
+        chain.push(commit.link());
+    }
+    Ok((Directory::new(segments), chain))
+}

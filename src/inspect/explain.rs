@@ -1,0 +1,136 @@
+//! One lookup, step by step.
+
+use std::ops::ControlFlow::Continue;
+use std::ops::Range;
+
+use crate::format::directory::Segment;
+use crate::format::record::Stub;
+use crate::format::{Fault, Flaw, Hash, Spot};
+use crate::index::lookup::{Probe, probe};
+use crate::index::snapshot::Snapshot;
+use crate::{Index, Result};
+
+/// The course of one lookup: see [`explain`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The key's hash.
+    pub hash: u64,
+    /// The key's tag.
+    pub tag: u8,
+    /// The number of the key's segment.
+    pub segment: u64,
+    /// The number of blocks in that segment.
+    pub blocks: u32,
+    /// The number of cells in each of them.
+    pub cells: u32,
+    /// The numbers of the key's first and second block. They are equal if there is only one.
+    pub candidates: [u32; 2],
+    /// The walk in the first block, and the walk in the second if there was one.
+    pub walks: Vec<Walk>,
+    /// Whether the away filter sent the lookup on; `None` if the first block had the key.
+    pub filter: Option<bool>,
+    /// The length of the value, if the key is present.
+    pub value_len: Option<u64>,
+    /// The bytes of the file that hold the key and value, if they lie in an extent.
+    pub extent: Option<Range<u64>>,
+}
+
+/// A walk through one block.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Walk {
+    /// The block's number in its segment.
+    pub block: u32,
+    /// The page on which it lies.
+    pub page: u64,
+    /// The cell at which the walk starts.
+    pub initial_cell: u32,
+    /// The cell at which it ends: the key's, or else the terminal cell.
+    pub last_cell: u32,
+    /// The cells that had the key's tag, so that their keys were compared with it.
+    pub compared_cells: Vec<u32>,
+    /// Whether the block has the key.
+    pub found: bool,
+}
+
+/// Looks `key` up, and tells which pages and cells that visits.
+///
+/// # Errors
+///
+/// As for [`Index::get`].
+pub fn explain(index: &Index, key: impl AsRef<[u8]>) -> Result<Explanation> {
+    let (snapshot, key) = (&*index.snapshot, key.as_ref());
+    let hash = snapshot.seed().hash(key);
+    let segment = snapshot.directory.find(hash);
+    let blocks = segment.shape.blocks();
+    let spots = [hash.first(blocks), hash.second(blocks)];
+    let mut explanation = Explanation {
+        hash: hash.0,
+        tag: hash.tag(),
+        segment: snapshot.directory.position(hash) as u64,
+        blocks,
+        cells: segment.shape.cells() as u32,
+        candidates: spots.map(|spot| spot.block),
+        walks: Vec::new(),
+        filter: None,
+        value_len: None,
+        extent: None,
+    };
+    for spot in spots {
+        explanation
+            .walk(snapshot, segment, spot, key)
+            .map_err(|flaw| snapshot.damaged(flaw))?;
+        if explanation.filter != Some(true) {
+            break;
+        }
+    }
+    Ok(explanation)
+}
+
+impl Explanation {
+    fn walk(
+        &mut self,
+        snapshot: &Snapshot,
+        segment: &Segment,
+        spot: Spot,
+        key: &[u8],
+    ) -> Result<(), Flaw> {
+        let (block, hash) = (snapshot.block(segment, spot.block)?, Hash(self.hash));
+        let initial = spot.scale(block.shape.cells());
+        let mut compared = Vec::new();
+        let end = block.walk::<()>(initial, hash.tag(), |cell| {
+            compared.push(cell as u32);
+            Continue(())
+        });
+        let last = match (
+            probe(block, spot, hash, key, |stub| {
+                snapshot.extent_has(stub, key, hash)
+            })?,
+            end,
+        ) {
+            (Probe::Found { cell, record }, _) => {
+                compared.truncate(1 + compared.iter().take_while(|&&c| c != cell as u32).count());
+                self.value_len = snapshot
+                    .value(Some(record.body))?
+                    .map(|value| value.len() as u64);
+                self.extent = record.stub().map(Stub::extent);
+                cell
+            }
+            (Probe::Absent, Continue(Some(terminal))) => {
+                self.filter.get_or_insert(block.may_be_away(hash));
+                terminal
+            }
+            _ => return Err(snapshot.flaw(segment, spot.block, Fault::BlockLayout)),
+        };
+        self.walks.push(Walk {
+            block: spot.block,
+            page: segment.page(spot.block).0,
+            initial_cell: initial as u32,
+            last_cell: last as u32,
+            compared_cells: compared,
+            found: self.value_len.is_some(),
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,76 @@
+//! What the header and the directory say.
+
+use crate::format::header::VERSION;
+use crate::store::compact::live_bytes;
+use crate::{Index, Result};
+
+/// What is known of an index without reading a block: see [`info`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Info {
+    /// The format version.
+    pub version: u32,
+    /// Features that a writer must know. This library writes only where there are none.
+    pub writer_flags: u32,
+    /// The size of a page in bytes.
+    pub page_size: u32,
+    /// The hash seed.
+    pub seed: u64,
+    /// The fill that builds and compactions aim for.
+    pub fill: f64,
+    /// The number of records.
+    pub records: u64,
+    /// The length of the file now.
+    pub file_bytes: u64,
+    /// The length of the file at this commit.
+    pub committed_bytes: u64,
+    /// About the length that it would have after compaction.
+    pub live_bytes: u64,
+    /// The number of segments.
+    pub segments: u64,
+    /// The number of live blocks.
+    pub blocks: u64,
+    /// How many of them a commit has moved out of their segment's run of pages.
+    pub moved_blocks: u64,
+    /// The commits since the file was built or compacted.
+    pub commits: u64,
+    /// The commit records that opening reads.
+    pub commit_records: u64,
+    /// Their size in bytes.
+    pub directory_bytes: u64,
+}
+
+/// Describes an index from its header and directory.
+///
+/// # Errors
+///
+/// [`Error::Io`](crate::Error::Io) if the length of the file cannot be read.
+pub fn info(index: &Index) -> Result<Info> {
+    let snapshot = &*index.snapshot;
+    let (header, segments) = (&snapshot.header, snapshot.directory.segments());
+    let moved = segments.iter().flat_map(|segment| {
+        (0..segment.shape.blocks())
+            .filter(|&block| segment.page(block) != segment.page_in_run(block))
+    });
+    Ok(Info {
+        version: VERSION,
+        writer_flags: header.writer_flags,
+        page_size: snapshot.page_size().bytes() as u32,
+        seed: snapshot.seed().0,
+        fill: header.params.fill.share(),
+        records: header.totals.records,
+        file_bytes: snapshot.origin.len()?,
+        committed_bytes: header.length,
+        live_bytes: if header.sequence == 0 {
+            header.length
+        } else {
+            live_bytes(header).min(header.length)
+        },
+        segments: segments.len() as u64,
+        blocks: snapshot.directory.blocks(),
+        moved_blocks: moved.count() as u64,
+        commits: header.sequence,
+        commit_records: snapshot.chain.len() as u64,
+        directory_bytes: snapshot.chain.iter().map(|link| link.len).sum(),
+    })
+}

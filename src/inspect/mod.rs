@@ -1,0 +1,22 @@
+//! Looking inside an index: its shape, its statistics, one lookup, one page, and its damage.
+//!
+//! These are what the command's `info`, `stats`, `explain`, `dump --page`, `verify` and `salvage`
+//! print. None of them changes the file or takes its lock. Those that scan call
+//! `progress(done, total)` now and then, in a unit of their own; pass `|_, _| ()` to ignore it.
+
+mod explain;
+mod info;
+mod page;
+mod salvage;
+mod stats;
+mod verify;
+mod wreck;
+
+pub use explain::{Explanation, Walk, explain};
+pub use info::{Info, info};
+pub use page::{BlockPage, Cell, Content, Page, PageKind, page};
+pub use salvage::{Salvage, salvage};
+pub use stats::{Stats, stats};
+#[cfg(test)]
+pub(crate) use verify::verify_at;
+pub use verify::{Damage, Verification, verify};

@@ -1,0 +1,281 @@
+//! Decoding one page, as far as its bytes allow.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::wreck::{Wreck, is_whole_commit};
+use crate::format::block::{self, Block, Head};
+use crate::format::commit::CommitHead;
+use crate::format::header::{HEADER_LEN, HEADERS_LEN};
+use crate::format::record::Body;
+use crate::format::{Fault, Hash, PageNo};
+use crate::index::snapshot::Snapshot;
+use crate::{Error, Result};
+
+/// One page of a file: see [`page`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Page {
+    /// Its offset in the file.
+    pub offset: u64,
+    /// Its bytes: fewer than a page if the file ends inside it.
+    pub bytes: Vec<u8>,
+    /// What it holds. Only a page with both headers has more than one entry.
+    pub kinds: Vec<PageKind>,
+    /// Whether the newest commit uses it; `None` if the directory is lost.
+    pub live: Option<bool>,
+}
+
+/// What a page holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PageKind {
+    /// One of the two headers, or a part of one.
+    #[non_exhaustive]
+    Header {
+        /// Whether it can be used.
+        valid: bool,
+        /// Its fields, by their names in `format.md`.
+        fields: Vec<(&'static str, u64)>,
+    },
+    /// A block.
+    Block(BlockPage),
+    /// A commit record, or a part of one.
+    #[non_exhaustive]
+    Commit {
+        /// Whether the whole record passes its checksum.
+        valid: bool,
+        /// The fields of its head, by their names in `format.md`; none if that is unreadable.
+        fields: Vec<(&'static str, u64)>,
+    },
+    /// Bytes of extents, padding, or what cannot be recognised.
+    Data,
+}
+
+/// A decoded block.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BlockPage {
+    /// Its segment's number and its own number in that segment, if it is live.
+    pub place: Option<(u64, u32)>,
+    /// What is wrong with it, if anything. The rest is then only what its bytes claim.
+    pub fault: Option<Fault>,
+    /// The checksum that it carries.
+    pub stored_checksum: u32,
+    /// The checksum that it should carry.
+    pub computed_checksum: u32,
+    /// How many cells it has.
+    pub cell_count: u32,
+    /// The bytes of its records, by its own count.
+    pub load: u32,
+    /// The bytes that it has for records.
+    pub capacity: u32,
+    /// Its away filter.
+    pub filter: Vec<u8>,
+    /// The cells in use.
+    pub cells: Vec<Cell>,
+}
+
+/// A cell in use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cell {
+    /// Its number in the block.
+    pub number: u32,
+    /// Its tag.
+    pub tag: u8,
+    /// The offset of its record in the page.
+    pub offset: u32,
+    /// The initial cell of its key, if the block is live and one of that key's two.
+    pub initial_cell: Option<u32>,
+    /// Whether the block is live and the key's second.
+    pub away: bool,
+    /// Its record.
+    pub content: Content,
+}
+
+/// What a cell leads to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Content {
+    /// A key and its value.
+    #[non_exhaustive]
+    Inline {
+        /// The key.
+        key: Vec<u8>,
+        /// The value.
+        value: Vec<u8>,
+    },
+    /// A stub.
+    #[non_exhaustive]
+    Extent {
+        /// The length of the key.
+        key_len: u32,
+        /// The bytes of the file that hold the key and then the value.
+        extent: Range<u64>,
+    },
+    /// A record that runs past the end of the page.
+    Unreadable,
+}
+
+/// Decodes page `number` of a file. The page may be dead or damaged, and so may the file's
+/// headers or its directory.
+///
+/// # Errors
+///
+/// [`Error::InvalidOption`] for a page past the end, and otherwise as for
+/// [`salvage`](super::salvage).
+pub fn page(path: impl AsRef<Path>, number: u64) -> Result<Page> {
+    let wreck = Wreck::open(path.as_ref())?;
+    let page_size = wreck.header.params.page_size;
+    let pages = wreck.len.div_ceil(page_size.bytes() as u64);
+    if number >= pages {
+        return Err(Error::invalid(
+            "the page",
+            &format!("below {pages}, the number of pages"),
+            number,
+        ));
+    }
+    let (at, offset) = (PageNo(number), page_size.offset(PageNo(number)));
+    let bytes = wreck.handle.read_at(offset, page_size.bytes())?;
+    let snapshot = wreck.snapshot.as_ref().ok();
+    let range = offset..offset + bytes.len() as u64;
+
+    let (kinds, live) = if offset < HEADERS_LEN as u64 {
+        let headers = wreck.headers.raw.iter().skip(offset as usize / HEADER_LEN);
+        let kinds = headers
+            .take(bytes.len().div_ceil(HEADER_LEN))
+            .map(|raw| PageKind::Header {
+                valid: raw.decode().is_ok(),
+                fields: raw.fields(),
+            });
+        (kinds.collect(), Some(true))
+    } else if let Some(block) = decode_block(&wreck, &bytes, at) {
+        let live = snapshot.map(|_| block.place.is_some());
+        (vec![PageKind::Block(block)], live)
+    } else if let Some((commit, live)) = decode_commit(&wreck, &bytes, offset)? {
+        (vec![commit], snapshot.map(|_| live))
+    } else {
+        (
+            vec![PageKind::Data],
+            snapshot.map(|snapshot| has_extent_in(snapshot, &range)),
+        )
+    };
+    Ok(Page {
+        offset,
+        bytes,
+        kinds,
+        live,
+    })
+}
+
+/// The commit record that lies on the page at `offset`, and whether it is in the newest chain.
+fn decode_commit(wreck: &Wreck, bytes: &[u8], offset: u64) -> Result<Option<(PageKind, bool)>> {
+    let chain = wreck
+        .snapshot
+        .as_ref()
+        .map_or(&[][..], |snapshot| &snapshot.chain);
+    let link = chain
+        .iter()
+        .find(|link| (link.at..link.at + link.len).contains(&offset));
+    let at = link.map_or(offset, |link| link.at);
+    let start = if at == offset {
+        bytes.to_vec()
+    } else {
+        wreck.handle.read_at(at, size_of::<CommitHead>())?
+    };
+    let (valid, fields) = match CommitHead::parse(&start) {
+        Some(head) => (
+            is_whole_commit(&wreck.handle, wreck.len, at, head)?,
+            head.fields(),
+        ),
+        None if offset == wreck.header.commit_at => (false, Vec::new()),
+        None => return Ok(None),
+    };
+    Ok(Some((PageKind::Commit { valid, fields }, link.is_some())))
+}
+
+fn decode_block(wreck: &Wreck, page: &[u8], at: PageNo) -> Option<BlockPage> {
+    let (seed, page_size) = (wreck.header.params.seed, wreck.header.params.page_size);
+    let segments = wreck
+        .snapshot
+        .as_ref()
+        .map_or(&[][..], |snapshot| snapshot.directory.segments());
+    let place = (0..).zip(segments).find_map(|(number, segment)| {
+        let block = (0..segment.shape.blocks()).find(|&block| segment.page(block) == at)?;
+        Some((number, block, segment.shape))
+    });
+    let block = match place {
+        Some((_, _, shape)) if page.len() == page_size.bytes() => Block { page, shape },
+        _ => wreck.as_block(page)?,
+    };
+    let layout = block.check_layout(&mut Vec::new());
+    let sealed = block::is_sealed(page, seed, at);
+    if place.is_none() && !sealed && layout.is_err() {
+        return None;
+    }
+    let blocks = block.shape.blocks();
+    let cells = block.occupied().map(|cell| {
+        let record = block.record(cell).ok();
+        let live = place
+            .zip(record)
+            .map(|((_, number, _), record)| (number, record.hash(seed)));
+        let spot = live.and_then(|(number, hash)| hash.spot_in(number, blocks));
+        let is_away = |(number, hash): (u32, Hash)| hash.first(blocks).block != number;
+        Cell {
+            number: cell as u32,
+            tag: block.tags()[cell],
+            offset: block.offset(cell) as u32,
+            initial_cell: spot.map(|spot| spot.scale(block.shape.cells()) as u32),
+            away: spot.is_some() && live.is_some_and(is_away),
+            content: record.map_or(Content::Unreadable, |record| Content::of(record.body)),
+        }
+    });
+    Some(BlockPage {
+        place: place.map(|(segment, block, _)| (segment, block)),
+        fault: if sealed {
+            layout.err()
+        } else {
+            Some(Fault::BlockChecksum)
+        },
+        stored_checksum: Head::of(page).checksum.get(),
+        computed_checksum: block::checksum(page, seed, at),
+        cell_count: block.shape.cells() as u32,
+        load: block.load() as u32,
+        capacity: block.shape.area(page_size) as u32,
+        filter: block.filter().to_vec(),
+        cells: cells.collect(),
+    })
+}
+
+impl Content {
+    fn of(body: Body<'_>) -> Self {
+        match body {
+            Body::Inline { key, value } => Self::Inline {
+                key: key.into(),
+                value: value.into(),
+            },
+            Body::Extent(stub) => Self::Extent {
+                key_len: stub.key_len() as u32,
+                extent: stub.extent(),
+            },
+        }
+    }
+}
+
+/// Whether a live block that can be read names an extent with bytes in `range`.
+fn has_extent_in(snapshot: &Snapshot, range: &Range<u64>) -> bool {
+    let ahead = snapshot.read_ahead();
+    let segments = snapshot.directory.segments().iter();
+    let blocks =
+        segments.flat_map(|segment| (0..segment.shape.blocks()).map(move |n| (segment, n)));
+    (snapshot.header.totals.extent_bytes > 0)
+        && blocks
+            .filter_map(|(segment, number)| snapshot.scan_block(segment, number, &ahead).ok())
+            .flat_map(|block| {
+                block
+                    .occupied()
+                    .filter_map(move |cell| block.record(cell).ok()?.stub())
+            })
+            .any(|stub| stub.extent().start < range.end && range.start < stub.extent().end)
+}

@@ -1,0 +1,141 @@
+//! Copying what is left of a damaged file into a new one.
+
+use std::path::Path;
+
+use super::Damage;
+use super::wreck::{Wreck, read_range, scan_backwards};
+use crate::format::record::Body;
+use crate::format::{Fault, block};
+use crate::index::Iter;
+use crate::index::snapshot::Snapshot;
+use crate::storage::Location;
+use crate::storage::publish::Existing;
+use crate::{BuildOptions, Builder, OnDuplicate, Result};
+
+/// What [`salvage`] recovered, and what it did not.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Salvage {
+    /// The records in the new file.
+    pub records: u64,
+    /// The records that the old file should have had, unless both of its headers are lost.
+    /// The metadata is then lost too.
+    pub expected: Option<u64>,
+    /// The records that are missing from the new file, unless there is no telling.
+    pub lost: Option<u64>,
+    /// Whether the new file may hold keys that had been deleted or values that had been replaced,
+    /// because it could not be told which pages were live.
+    pub may_be_stale: bool,
+    /// The damage that was met. Without a directory, damaged blocks cannot be listed.
+    pub damage: Vec<Damage>,
+}
+
+/// Builds the new file `to` from every record of `from` whose checksum still holds.
+///
+/// While the directory can be read, only live blocks are used, so nothing old comes back.
+/// Otherwise every page is tried, the latest version of each key is kept, and
+/// [`Salvage::may_be_stale`] says whether that can be an old one.
+///
+/// # Errors
+///
+/// [`Error::AlreadyExists`](crate::Error::AlreadyExists) if there is a file at `to`; the error of
+/// [`Index::open`](crate::Index::open) if `from` has neither a header nor a commit record that
+/// this version can read; or [`Error::Io`](crate::Error::Io).
+pub fn salvage(
+    from: impl AsRef<Path>,
+    to: impl AsRef<Path>,
+    mut progress: impl FnMut(u64, u64),
+) -> Result<Salvage> {
+    let (wreck, to) = (Wreck::open(from.as_ref())?, Location::new(to.as_ref()));
+    to.refuse_existing()?;
+    let header = &wreck.header;
+    let mut builder = BuildOptions::new()
+        .page_size(header.params.page_size.bytes() as u32)
+        .fill(header.params.fill.share())
+        .metadata(&header.metadata)
+        .on_duplicate(OnDuplicate::First)
+        .create_at(&to)?;
+    let mut damage = wreck.header_damage();
+    // A lost header may have named a later commit, if there is anything later in the file.
+    let mut may_be_stale = wreck.headers_lost || (!damage.is_empty() && wreck.len > header.length);
+    match &wreck.snapshot {
+        Ok(snapshot) => copy_live(snapshot, &mut builder, &mut damage, &mut progress)?,
+        Err(cause) => {
+            damage.push(*cause);
+            may_be_stale |= header.sequence > 0;
+            copy_every_page(&wreck, &mut builder, &mut damage, &mut progress)?;
+        }
+    }
+    let records = builder.publish(Existing::Refuse)?.records;
+    let expected = (!wreck.headers_lost).then_some(header.totals.records);
+    let lost = expected
+        .filter(|_| !may_be_stale)
+        .map(|expected| expected.saturating_sub(records));
+    damage.sort_by_key(|damage| damage.offset);
+    damage.dedup();
+    Ok(Salvage {
+        records,
+        expected,
+        lost,
+        may_be_stale,
+        damage,
+    })
+}
+
+fn copy_live(
+    snapshot: &Snapshot,
+    builder: &mut Builder,
+    damage: &mut Vec<Damage>,
+    progress: &mut impl FnMut(u64, u64),
+) -> Result<()> {
+    let mut records = Iter::new(snapshot);
+    for (done, record) in (0u64..).zip(std::iter::from_fn(|| records.next_record())) {
+        match record {
+            Ok((key, value)) => builder.insert(key, value)?,
+            Err(flaw) => damage.push(Damage::new(flaw, snapshot.page_size())),
+        }
+        if done.is_multiple_of(1 << 16) {
+            progress(done, snapshot.header.totals.records.max(done));
+        }
+    }
+    Ok(())
+}
+
+/// The file only grows, so going backwards meets the latest version of each key first.
+fn copy_every_page(
+    wreck: &Wreck,
+    builder: &mut Builder,
+    damage: &mut Vec<Damage>,
+    progress: &mut impl FnMut(u64, u64),
+) -> Result<()> {
+    let params = wreck.header.params;
+    let end = wreck.len.min(wreck.header.length);
+    // Every version of a block names its extents again.
+    let mut seen = std::collections::HashSet::new();
+    let scan = scan_backwards::<()>(&wreck.handle, end, params.page_size.bytes(), |at, page| {
+        progress(end - at, end);
+        let sealed = block::is_sealed(page, params.seed, params.page_size.page_at(at));
+        let Some(block) = wreck.as_block(page).filter(|_| sealed) else {
+            return Ok(None);
+        };
+        for record in block.occupied().filter_map(|cell| block.record(cell).ok()) {
+            match record.body {
+                Body::Inline { key, value } => builder.insert(key, value)?,
+                Body::Extent(stub) if seen.insert(stub.offset()) => {
+                    match read_range(&wreck.handle, end, stub.offset(), stub.extent_len())? {
+                        Some(extent) if stub.accepts(&extent) => {
+                            builder.insert(&extent[..stub.key_len()], &extent[stub.key_len()..])?;
+                        }
+                        _ => damage.push(Damage::new(
+                            Fault::ExtentChecksum.at(stub.offset()),
+                            params.page_size,
+                        )),
+                    }
+                }
+                Body::Extent(_) => {}
+            }
+        }
+        Ok(None)
+    });
+    scan.map(drop)
+}

@@ -1,0 +1,158 @@
+//! Statistics from a scan of every block.
+
+use crate::format::block::Block;
+use crate::format::directory::Segment;
+use crate::format::record::Body;
+use crate::format::{Fault, Seed};
+use crate::{Index, Result};
+
+/// Where an index's bytes go, and what its lookups cost: see [`stats`].
+///
+/// The fields that end in `_bytes` add up to the length of the file at this commit.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The number of records.
+    pub records: u64,
+    /// How many lie in their second block.
+    pub away: u64,
+    /// How many have an extent.
+    pub extents: u64,
+    /// The keys, in blocks and in extents.
+    pub key_bytes: u64,
+    /// The values, in blocks and in extents.
+    pub value_bytes: u64,
+    /// The lengths that precede records, and the stubs that name extents.
+    pub framing_bytes: u64,
+    /// The tags and offsets of all cells, empty ones too.
+    pub cell_bytes: u64,
+    /// The checksums, counts and away filters of blocks.
+    pub block_head_bytes: u64,
+    /// The unused room in live blocks.
+    pub free_bytes: u64,
+    /// The two headers, and the live commit records.
+    pub directory_bytes: u64,
+    /// What commits have superseded, and padding.
+    pub dead_bytes: u64,
+    /// The mean number of blocks read to find a key. An extent is read besides.
+    pub pages_a_hit: f64,
+    /// The expected number of blocks read to prove a key absent.
+    pub pages_a_miss: f64,
+    /// Entry `n` counts the blocks whose record area is `n` percent full, rounded down.
+    pub block_fills: Vec<u64>,
+    /// Entry `n` counts the records whose key and value have `2^(n-1)` to `2^n - 1` bytes;
+    /// entry 0 those with none.
+    pub record_sizes: Vec<u64>,
+    /// Entry `n` counts the keys that lie `n` cells past their initial cell.
+    pub probe_lengths: Vec<u64>,
+}
+
+/// Scans every block of an index. Extents are not read.
+///
+/// # Errors
+///
+/// [`Error::Damaged`](crate::Error::Damaged) for the first damaged block.
+pub fn stats(index: &Index, mut progress: impl FnMut(u64, u64)) -> Result<Stats> {
+    let snapshot = &*index.snapshot;
+    let (ahead, segments) = (snapshot.read_ahead(), snapshot.directory.segments());
+    let mut stats = Stats {
+        block_fills: vec![0; 101],
+        pages_a_miss: 1.0,
+        ..Stats::default()
+    };
+    for (done, segment) in (1..).zip(segments) {
+        for number in 0..segment.shape.blocks() {
+            let counted = snapshot
+                .scan_block(segment, number, &ahead)
+                .and_then(|block| {
+                    let counted = stats.count(snapshot.seed(), segment, number, block);
+                    counted.map_err(|fault| snapshot.flaw(segment, number, fault))
+                });
+            counted.map_err(|flaw| snapshot.damaged(flaw))?;
+        }
+        progress(done, segments.len() as u64);
+    }
+    stats.pages_a_hit = 1.0 + stats.away as f64 / stats.records.max(1) as f64;
+    let commit_records: u64 = snapshot.chain.iter().map(|link| link.len).sum();
+    stats.directory_bytes = snapshot.page_size().data_start() + commit_records;
+    let live = [
+        stats.key_bytes,
+        stats.value_bytes,
+        stats.framing_bytes,
+        stats.cell_bytes,
+        stats.block_head_bytes,
+        stats.free_bytes,
+        stats.directory_bytes,
+    ];
+    stats.dead_bytes = live
+        .into_iter()
+        .fold(snapshot.header.length, u64::saturating_sub);
+    Ok(stats)
+}
+
+fn tally(histogram: &mut Vec<u64>, entry: usize) {
+    if entry >= histogram.len() {
+        histogram.resize(entry + 1, 0);
+    }
+    histogram[entry] += 1;
+}
+
+impl Stats {
+    fn count(
+        &mut self,
+        seed: Seed,
+        segment: &Segment,
+        number: u32,
+        block: Block<'_>,
+    ) -> Result<(), Fault> {
+        let (shape, blocks) = (block.shape, block.shape.blocks());
+        for cell in block.occupied() {
+            let record = block.record(cell)?;
+            let (key, value, framing) = match record.body {
+                Body::Inline { key, value } => (
+                    key.len(),
+                    value.len() as u64,
+                    record.bytes.len() - key.len() - value.len(),
+                ),
+                Body::Extent(stub) => (stub.key_len(), stub.value_len(), record.bytes.len()),
+            };
+            let hash = record.hash(seed);
+            let spot = hash.spot_in(number, blocks).ok_or(Fault::Misplaced)?;
+            self.records += 1;
+            self.away += u64::from(hash.first(blocks).block != number);
+            self.extents += u64::from(record.stub().is_some());
+            self.key_bytes += key as u64;
+            self.value_bytes = self.value_bytes.saturating_add(value);
+            self.framing_bytes += framing as u64;
+            tally(
+                &mut self.record_sizes,
+                (u64::BITS - (key as u64 + value).leading_zeros()) as usize,
+            );
+            tally(
+                &mut self.probe_lengths,
+                shape.distance(spot.scale(shape.cells()), cell),
+            );
+        }
+        let area = block.page.len() - shape.records_at();
+        self.free_bytes += area.checked_sub(block.load()).ok_or(Fault::BlockLayout)? as u64;
+        self.cell_bytes += (shape.records_at() - shape.tags_at()) as u64;
+        self.block_head_bytes += shape.tags_at() as u64;
+        tally(&mut self.block_fills, 100 * block.load() / area);
+
+        // An absent key passes the filter if its three bits, drawn from one word, are all set.
+        if blocks > 1 {
+            let words = block
+                .filter()
+                .as_chunks()
+                .0
+                .iter()
+                .map(|word| u64::from_le_bytes(*word));
+            let passing: f64 = words
+                .map(|word| (f64::from(word.count_ones()) / 64.0).powi(3))
+                .sum();
+            let hashes = ((segment.last.0 - segment.first.0) as f64 + 1.0) / 2f64.powi(64);
+            self.pages_a_miss += passing / shape.filter_words() as f64 * hashes / f64::from(blocks);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,264 @@
+//! Checking everything that is live in a file.
+
+use std::path::Path;
+use std::time::Duration;
+
+use crate::format::block::Block;
+use crate::format::directory::Segment;
+use crate::format::record::{Body, Record, Totals};
+use crate::format::{Fault, Flaw, Hash, PageSize, Spot};
+use crate::index::lookup::{Probe, probe};
+use crate::index::snapshot::{Origin, Snapshot};
+use crate::storage::headers::Headers;
+use crate::storage::read_ahead::ReadAhead;
+use crate::storage::{Access, Location};
+use crate::{Error, Result};
+
+/// A damaged part of a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Damage {
+    /// The page on which the part starts.
+    pub page: u64,
+    /// The offset at which the part starts.
+    pub offset: u64,
+    /// What is wrong with it.
+    pub fault: Fault,
+}
+
+impl Damage {
+    pub(super) fn new(Flaw { offset, fault }: Flaw, page_size: PageSize) -> Self {
+        Self {
+            page: page_size.page_at(offset).0,
+            offset,
+            fault,
+        }
+    }
+
+    /// The damage that kept a file from opening. Any other error is given back.
+    pub(super) fn of_error(error: Error, page_size: PageSize) -> Result<Self> {
+        match error {
+            Error::Damaged {
+                page,
+                offset,
+                fault,
+                ..
+            } => Ok(Self {
+                page,
+                offset,
+                fault,
+            }),
+            Error::Truncated { found, .. } => Ok(Self::new(Fault::Truncated.at(found), page_size)),
+            error => Err(error),
+        }
+    }
+}
+
+/// The result of [`verify`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verification {
+    /// Every damaged part, in the order of the file. A sound file has none.
+    pub damage: Vec<Damage>,
+    /// The records in the blocks that could be read.
+    pub records: u64,
+    /// The blocks that were checked: none if the directory is lost.
+    pub blocks: u64,
+    /// The extents that were checked.
+    pub extents: u64,
+}
+
+/// Checks both headers, the commit records, and every live block and extent; that each key lies
+/// in one of its blocks, is found by its lookup and stands once; and the header's totals.
+///
+/// It goes on past damage. Dead pages are not checked. It can run beside a writer.
+///
+/// # Errors
+///
+/// Damage is not an error. A file that is missing, unreadable, empty, foreign or of a newer
+/// version is.
+pub fn verify(path: impl AsRef<Path>, progress: impl FnMut(u64, u64)) -> Result<Verification> {
+    verify_at(
+        &Location::new(path.as_ref()),
+        progress,
+        Duration::from_millis(50),
+    )
+}
+
+/// `patience` is how long a writer may take to finish a header that it is in the middle of.
+pub(crate) fn verify_at(
+    location: &Location,
+    progress: impl FnMut(u64, u64),
+    patience: Duration,
+) -> Result<Verification> {
+    let handle = location.open(Access::Read)?;
+    let mut headers = Headers::read(&handle)?;
+    if headers.invalid().count() == 1 {
+        std::thread::sleep(patience);
+        headers = Headers::read(&handle)?;
+    }
+    let header = headers.newest(location);
+    let page_size = header
+        .as_ref()
+        .map_or(PageSize::DEFAULT, |header| header.params.page_size);
+    let mut report = Verification::default();
+    if header.is_ok() {
+        let invalid = headers.invalid().map(|offset| Fault::OneHeader.at(offset));
+        report
+            .damage
+            .extend(invalid.map(|flaw| Damage::new(flaw, page_size)));
+    }
+    match header.and_then(|header| Snapshot::load(Origin::File(handle), header, None)) {
+        Ok(snapshot) => Checker::new(&snapshot, &mut report).check_all(progress),
+        Err(error) => report.damage.push(Damage::of_error(error, page_size)?),
+    }
+    report
+        .damage
+        .sort_by_key(|damage| (damage.offset, damage.fault as u8));
+    report.damage.dedup();
+    Ok(report)
+}
+
+struct Checker<'a> {
+    snapshot: &'a Snapshot,
+    ahead: ReadAhead<'a>,
+    report: &'a mut Verification,
+    totals: Totals,
+    spans: Vec<(usize, usize)>,
+}
+
+impl<'a> Checker<'a> {
+    fn new(snapshot: &'a Snapshot, report: &'a mut Verification) -> Self {
+        Self {
+            snapshot,
+            ahead: snapshot.read_ahead(),
+            report,
+            totals: Totals::default(),
+            spans: Vec::new(),
+        }
+    }
+
+    fn note(&mut self, flaw: Flaw) {
+        let damage = Damage::new(flaw, self.snapshot.page_size());
+        if self.report.damage.last() != Some(&damage) {
+            self.report.damage.push(damage);
+        }
+    }
+
+    fn check_all(mut self, mut progress: impl FnMut(u64, u64)) {
+        let segments = self.snapshot.directory.segments();
+        let mut all_counted = true;
+        for (done, segment) in (1..).zip(segments) {
+            // Checking one block's keys looks into others, which must be on their way.
+            for number in 0..segment.shape.blocks() {
+                self.ahead
+                    .visit(self.snapshot.page_size().offset(segment.page(number)), 1);
+            }
+            for number in 0..segment.shape.blocks() {
+                self.report.blocks += 1;
+                if let Err(flaw) = self.check_block(segment, number) {
+                    self.note(flaw);
+                    all_counted = false;
+                }
+            }
+            progress(done, segments.len() as u64);
+        }
+        self.report.records = self.totals.records;
+        if all_counted && self.totals != self.snapshot.header.totals {
+            self.note(Fault::Counts.at(0));
+        }
+    }
+
+    fn check_block(&mut self, segment: &Segment, number: u32) -> Result<(), Flaw> {
+        let snapshot = self.snapshot;
+        let flaw = |fault| snapshot.flaw(segment, number, fault);
+        let block = snapshot.block(segment, number)?;
+        block.check_layout(&mut self.spans).map_err(flaw)?;
+        for cell in block.occupied() {
+            let record = block.record(cell).map_err(flaw)?;
+            self.totals.add(Totals::of(&record));
+            if let Err(flaw) = self.check_record(segment, number, block, cell, record) {
+                self.note(flaw);
+            }
+        }
+        Ok(())
+    }
+
+    fn check_record(
+        &mut self,
+        segment: &Segment,
+        number: u32,
+        block: Block<'_>,
+        cell: usize,
+        record: Record<'_>,
+    ) -> Result<(), Flaw> {
+        let snapshot = self.snapshot;
+        let flaw = |fault| snapshot.flaw(segment, number, fault);
+        let (hash, blocks) = (record.hash(snapshot.seed()), segment.shape.blocks());
+        let key = self.key_of(record, hash, flaw(Fault::BlockLayout))?;
+        let spot = hash
+            .spot_in(number, blocks)
+            .filter(|_| segment.hashes().contains(&hash));
+        match self.find(
+            block,
+            spot.ok_or_else(|| flaw(Fault::Misplaced))?,
+            hash,
+            key,
+        ) {
+            Some(found) if found == cell => {}
+            Some(_) => return Err(flaw(Fault::Duplicate)),
+            None => return Err(flaw(Fault::Unreachable)),
+        }
+        let first = hash.first(blocks);
+        // A damaged first block is reported in its own turn.
+        if first.block != number
+            && let Ok(home) = snapshot.block(segment, first.block)
+        {
+            if self.find(home, first, hash, key).is_some() {
+                return Err(flaw(Fault::Duplicate));
+            }
+            if !home.may_be_away(hash) {
+                return Err(snapshot.flaw(segment, first.block, Fault::Filter));
+            }
+        }
+        Ok(())
+    }
+
+    /// The key of a record that is of the right kind for its size, and whose extent is sound.
+    fn key_of<'r>(
+        &mut self,
+        record: Record<'r>,
+        hash: Hash,
+        wrong_kind: Flaw,
+    ) -> Result<&'r [u8], Flaw>
+    where
+        'a: 'r,
+    {
+        let limit = self.snapshot.page_size().inline_limit();
+        match record.body {
+            Body::Inline { key, value } if key.len() + value.len() <= limit => Ok(key),
+            Body::Extent(stub) if stub.extent_len() > limit as u64 => {
+                self.report.extents += 1;
+                let (key, _) = self.snapshot.scan_record(record, &self.ahead)?;
+                let seed = self.snapshot.seed();
+                let matches = seed.hash(key) == hash && stub.stands_for(key, hash, seed);
+                if matches {
+                    Ok(key)
+                } else {
+                    Err(Fault::Extent.at(stub.offset()))
+                }
+            }
+            _ => Err(wrong_kind),
+        }
+    }
+
+    /// The cell at which a lookup's walk through `block` finds `key`.
+    fn find(&self, block: Block<'_>, spot: Spot, hash: Hash, key: &[u8]) -> Option<usize> {
+        match probe(block, spot, hash, key, |stub| {
+            self.snapshot.extent_has(stub, key, hash)
+        }) {
+            Ok(Probe::Found { cell, .. }) => Some(cell),
+            _ => None,
+        }
+    }
+}

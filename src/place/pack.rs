@@ -1,0 +1,165 @@
+//! Turning the records of one segment into its blocks.
+
+use super::orient::{Edge, Orientation};
+use super::path::Search;
+use super::{Room, sizing};
+use crate::format::encode::{self, Encoder, Entry};
+use crate::format::record::{Record, Totals};
+use crate::format::{Hash, Params, Shape, Spot};
+
+/// A record of a [`Batch`].
+#[derive(Clone, Copy)]
+pub(crate) struct Item {
+    pub hash: Hash,
+    at: u32,
+    len: u32,
+}
+
+/// The encoded records of one segment, each key once.
+#[derive(Default)]
+pub(crate) struct Batch {
+    bytes: Vec<u8>,
+    items: Vec<Item>,
+    totals: Totals,
+}
+
+impl Batch {
+    /// No segment of honestly hashed keys comes near this many bytes.
+    const MAX_BYTES: usize = 64 << 20;
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.items.clear();
+        self.totals = Totals::default();
+    }
+
+    pub fn items(&self) -> &[Item] {
+        &self.items
+    }
+
+    pub fn totals(&self) -> Totals {
+        self.totals
+    }
+
+    #[inline]
+    fn bytes(&self, item: Item) -> &[u8] {
+        &self.bytes[item.at as usize..][..item.len as usize]
+    }
+
+    pub fn record(&self, item: Item) -> Record<'_> {
+        Record::parse(self.bytes(item)).expect("a batch holds whole records")
+    }
+
+    #[inline]
+    pub fn push(&mut self, hash: Hash, record: &Record<'_>) -> Result<(), Unplaceable> {
+        let item = self.store(hash, record)?;
+        self.items.push(item);
+        Ok(())
+    }
+
+    pub fn replace(&mut self, index: usize, record: &Record<'_>) -> Result<(), Unplaceable> {
+        let old = self.items[index];
+        let rest = self.totals.without(Totals::of(&self.record(old)));
+        self.totals = rest.expect("the totals include every item");
+        self.items[index] = self.store(old.hash, record)?;
+        // Replaced records must not pile up, however often one key repeats.
+        if self.bytes.len() as u64 > 2 * self.totals.record_bytes + (1 << 16) {
+            let old = std::mem::take(&mut self.bytes);
+            for item in &mut self.items {
+                let at = std::mem::replace(&mut item.at, self.bytes.len() as u32);
+                self.bytes
+                    .extend_from_slice(&old[at as usize..][..item.len as usize]);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn store(&mut self, hash: Hash, record: &Record<'_>) -> Result<Item, Unplaceable> {
+        if self.bytes.len() > Self::MAX_BYTES {
+            return Err(Unplaceable);
+        }
+        let item = Item {
+            hash,
+            at: self.bytes.len() as u32,
+            len: record.bytes.len() as u32,
+        };
+        self.bytes.extend_from_slice(record.bytes);
+        self.totals.add(Totals::of(record));
+        Ok(item)
+    }
+}
+
+/// Too many keys hash alike.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Unplaceable;
+
+/// Packs batches into blocks, and holds the last result.
+#[derive(Default)]
+pub(crate) struct Packer {
+    /// The blocks, one after another, without their checksums.
+    pub pages: Vec<u8>,
+    /// How many keys lie in their second block.
+    pub away: u64,
+    orientation: Orientation,
+    search: Search,
+    encoder: Encoder,
+}
+
+impl Packer {
+    pub fn pack(&mut self, batch: &Batch, params: Params) -> Result<Shape, Unplaceable> {
+        let smallest = batch.items.iter().map(|item| item.len).min().unwrap_or(1);
+        let shape = sizing::shapes(batch.totals, smallest.into(), params)
+            .find(|&shape| self.solve(batch, shape, params))
+            .ok_or(Unplaceable)?;
+        self.write(batch, shape, params.page_size.bytes());
+        Ok(shape)
+    }
+
+    fn solve(&mut self, batch: &Batch, shape: Shape, params: Params) -> bool {
+        let blocks = shape.blocks();
+        self.orientation.edges.clear();
+        self.orientation
+            .edges
+            .extend(batch.items.iter().map(|item| Edge {
+                first: item.hash.first(blocks).block,
+                second: item.hash.second(blocks).block,
+                size: item.len,
+            }));
+        let capacity = Room {
+            bytes: shape.area(params.page_size) as i64,
+            records: shape.max_records() as i64,
+        };
+        self.orientation.solve(blocks, capacity, &mut self.search)
+    }
+
+    fn write(&mut self, batch: &Batch, shape: Shape, page_len: usize) {
+        let blocks = shape.blocks();
+        self.pages.resize(blocks as usize * page_len, 0);
+        self.away = 0;
+        let entry = |item: Item, spot: Spot| Entry {
+            bytes: batch.bytes(item),
+            spot,
+            tag: item.hash.tag(),
+        };
+        let mut entries = Vec::with_capacity(shape.cells());
+        for (block, page) in (0..).zip(self.pages.chunks_exact_mut(page_len)) {
+            page.fill(0);
+            entries.clear();
+            for &key in self.orientation.natives(block) {
+                let item = batch.items[key as usize];
+                if self.orientation.is_away(key) {
+                    encode::mark_away(page, shape, item.hash);
+                } else {
+                    entries.push(entry(item, item.hash.first(blocks)));
+                }
+            }
+            for &key in self.orientation.guests(block) {
+                let item = batch.items[key as usize];
+                entries.push(entry(item, item.hash.second(blocks)));
+                self.away += 1;
+            }
+            self.encoder.encode(page, shape, &entries);
+        }
+    }
+}

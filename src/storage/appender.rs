@@ -1,0 +1,94 @@
+//! Buffered writing at the end of a file: extents, blocks, and the commit record that ends them.
+
+use super::Handle;
+use crate::Result;
+use crate::format::commit::Changes;
+use crate::format::{PageNo, Params, encode};
+
+/// Writes end on multiples of this. Linux can then cache them in huge pages, and lookups in a
+/// file that was just built miss the TLB less.
+const CHUNK: u64 = 2 << 20;
+
+pub(crate) struct Appender {
+    handle: Handle,
+    params: Params,
+    /// The file offset of `buffer`.
+    start: u64,
+    buffer: Vec<u8>,
+}
+
+/// Where a commit record was written, and the committed length that it gives the file.
+pub(crate) struct Ending {
+    pub commit_at: u64,
+    pub length: u64,
+}
+
+impl Appender {
+    pub fn new(handle: Handle, params: Params, start: u64) -> Self {
+        Self {
+            handle,
+            params,
+            start,
+            buffer: Vec::new(),
+        }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.start + self.buffer.len() as u64
+    }
+
+    /// Appends `bytes` and gives their offset.
+    pub fn write(&mut self, mut bytes: &[u8]) -> Result<u64> {
+        let offset = self.position();
+        while !bytes.is_empty() {
+            let room = (CHUNK - self.position() % CHUNK) as usize;
+            let (now, later) = bytes.split_at(bytes.len().min(room));
+            self.buffer.extend_from_slice(now);
+            if now.len() == room {
+                self.flush()?;
+                self.handle.file.will_sync(self.start - CHUNK, CHUNK);
+            }
+            bytes = later;
+        }
+        Ok(offset)
+    }
+
+    pub fn pad_to(&mut self, offset: u64) -> Result<u64> {
+        self.write(&vec![0; (offset - self.position()) as usize])?;
+        Ok(offset)
+    }
+
+    fn align(&mut self, alignment: u64) -> Result<u64> {
+        self.pad_to(self.position().next_multiple_of(alignment))
+    }
+
+    /// Seals and appends one or more blocks, from a fresh page on, and gives that page.
+    pub fn write_blocks(&mut self, pages: &mut [u8]) -> Result<PageNo> {
+        let Params {
+            page_size, seed, ..
+        } = self.params;
+        let first = page_size.page_at(self.align(page_size.bytes() as u64)?);
+        for (number, page) in (first.0..).zip(pages.chunks_exact_mut(page_size.bytes())) {
+            encode::seal(page, seed, PageNo(number));
+            self.write(page)?;
+        }
+        Ok(first)
+    }
+
+    /// Appends the commit record and writes out all that is buffered. It does not sync.
+    pub fn finish(&mut self, changes: &Changes, sequence: u64, parent_at: u64) -> Result<Ending> {
+        let page_size = self.params.page_size;
+        let commit_at = self.align(page_size.bytes() as u64)?;
+        self.write(&changes.encode(self.params, commit_at, sequence, parent_at))?;
+        let length = self.align(page_size.commit_alignment())?;
+        self.flush()?;
+        Ok(Ending { commit_at, length })
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.handle.write_at(&self.buffer, self.start)?;
+        self.start = self.position();
+        self.buffer.clear();
+        Ok(())
+    }
+}

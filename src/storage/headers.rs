@@ -1,0 +1,121 @@
+//! Reading and writing the two headers, the only bytes of a file that ever change.
+
+use zerocopy::{FromZeros, IntoBytes};
+
+use super::{Barrier, Handle, Location};
+use crate::format::header::{HEADER_LEN, HEADERS_LEN, Header, RawHeader, Refusal, VERSION};
+use crate::format::{Fault, PageSize};
+use crate::{Error, Result};
+
+/// The start of a file, copied out: a writer may change it at any time, so it is never mapped.
+pub(crate) struct Headers {
+    pub raw: [RawHeader; 2],
+    /// How many of those bytes the file has.
+    pub len: usize,
+}
+
+impl Headers {
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let mut headers = Self {
+            raw: FromZeros::new_zeroed(),
+            len: bytes.len().min(HEADERS_LEN),
+        };
+        headers.raw.as_mut_bytes()[..headers.len].copy_from_slice(&bytes[..headers.len]);
+        headers
+    }
+
+    fn read_once(handle: &Handle) -> Result<Self> {
+        let mut raw: [RawHeader; 2] = FromZeros::new_zeroed();
+        let len = handle.file.read_at(raw.as_mut_bytes(), 0);
+        Ok(Self {
+            len: len.map_err(handle.location.failed("read its headers"))?,
+            raw,
+        })
+    }
+
+    /// A read that overlaps a write can see half of each, so a header that is not valid is read
+    /// again until it stops changing. Nothing is waited for: the other header serves meanwhile.
+    pub fn read(handle: &Handle) -> Result<Self> {
+        let mut headers = Self::read_once(handle)?;
+        for _ in 0..100 {
+            if headers.invalid().next().is_none() {
+                break;
+            }
+            let earlier = std::mem::replace(&mut headers, Self::read_once(handle)?);
+            if earlier.raw.as_bytes() == headers.raw.as_bytes() {
+                break;
+            }
+        }
+        Ok(headers)
+    }
+
+    /// The offsets of the headers that are not valid.
+    pub fn invalid(&self) -> impl Iterator<Item = u64> {
+        let offsets = [0, HEADER_LEN as u64].into_iter().zip(&self.raw);
+        offsets.filter_map(|(offset, raw)| raw.decode().is_err().then_some(offset))
+    }
+
+    /// The valid header with the higher sequence number.
+    pub fn newest(&self, location: &Location) -> Result<Header> {
+        use Refusal::{Damaged, Foreign, ReaderFlags, Version};
+        let path = || location.name();
+        Err(match self.raw.each_ref().map(RawHeader::decode) {
+            // The other header would be older, so it is no way round these.
+            [Err(Version(found)), _] | [_, Err(Version(found))] => Error::NewerVersion {
+                path: path(),
+                found,
+            },
+            [Err(ReaderFlags(flags)), _] | [_, Err(ReaderFlags(flags))] => {
+                Error::UnknownReaderFlags {
+                    path: path(),
+                    flags,
+                }
+            }
+            [Ok(first), Ok(copy)] if copy.sequence > first.sequence => return Ok(copy),
+            [Ok(header), _] | [_, Ok(header)] => return Ok(header),
+            _ if self.len == 0 => Error::EmptyFile { path: path() },
+            _ if self.len < HEADERS_LEN && self.raw[0].has_magic_prefix(self.len) => {
+                Error::Truncated {
+                    path: path(),
+                    expected: HEADERS_LEN as u64,
+                    found: self.len as u64,
+                }
+            }
+            [Err(Foreign), Err(Foreign)] => Error::NotAnIndex { path: path() },
+            [Err(Damaged { version: found }), Err(Damaged { version })]
+                if found == version && found > VERSION =>
+            {
+                Error::NewerVersion {
+                    path: path(),
+                    found,
+                }
+            }
+            _ => location.damaged(Fault::Headers.at(0), PageSize::SMALLEST),
+        })
+    }
+}
+
+/// Makes `header` the file's newest. The copy must be durable, or a power cut could take both.
+/// The new copy is not synced here: the next commit's first sync covers it.
+pub(crate) fn advance(handle: &Handle, header: &Header, why: Barrier) -> Result<()> {
+    let raw = header.encode();
+    handle.write_at(raw.as_bytes(), 0)?;
+    handle.sync(why)?;
+    handle.write_at(raw.as_bytes(), HEADER_LEN as u64)
+}
+
+/// Makes both headers say `newest`, after a writer that stopped between the two, or damage.
+pub(crate) fn reconcile(handle: &Handle, found: &Headers, newest: &Header) -> Result<()> {
+    match found
+        .raw
+        .each_ref()
+        .map(|raw| raw.decode().map(|header| header == *newest))
+    {
+        [Ok(true), Ok(true)] => Ok(()),
+        // The first header may be in the page cache only. After a failed sync it may not even
+        // count as unwritten there, so it is written again.
+        [Ok(true), Ok(false)] => advance(handle, newest, Barrier::Recovery),
+        [Ok(true), Err(_)] => handle.write_at(newest.encode().as_bytes(), HEADER_LEN as u64),
+        _ => handle.write_at(newest.encode().as_bytes(), 0),
+    }
+}

@@ -1,0 +1,185 @@
+//! Where an index lies, an open file there, and its lock; with errors that name the path.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Access, Barrier, Disk, DiskFile, FileId, Kind, os};
+use crate::format::{Flaw, PageSize};
+use crate::{Error, Result};
+
+/// Called before waiting for the writer's lock.
+pub(crate) type OnWait = Option<Arc<dyn Fn() + Send + Sync>>;
+
+#[derive(Clone)]
+pub(crate) struct Location {
+    pub disk: Arc<dyn Disk>,
+    /// Absolute, so that a change of working folder does not change which file is meant.
+    pub path: Arc<Path>,
+    /// The path as it was given, for messages.
+    given: Arc<Path>,
+}
+
+impl Location {
+    pub fn new(path: &Path) -> Self {
+        Self::on(Arc::new(os::OsDisk), path)
+    }
+
+    pub fn on(disk: Arc<dyn Disk>, path: &Path) -> Self {
+        // A path that cannot be made absolute cannot be opened either, which gives the error.
+        let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        Self {
+            disk,
+            path: absolute.into(),
+            given: path.into(),
+        }
+    }
+
+    pub fn name(&self) -> PathBuf {
+        self.given.to_path_buf()
+    }
+
+    /// For `map_err`: the error of a system call made to `action`.
+    pub fn failed(&self, action: &'static str) -> impl Fn(io::Error) -> Error {
+        move |cause| Error::Io {
+            path: self.name(),
+            action,
+            cause,
+        }
+    }
+
+    #[cold]
+    pub fn damaged(&self, flaw: Flaw, page_size: PageSize) -> Error {
+        let Flaw { offset, fault } = flaw;
+        Error::Damaged {
+            path: self.name(),
+            page: page_size.page_at(offset).0,
+            offset,
+            fault,
+        }
+    }
+
+    /// The regular file that the path names now, if it names anything.
+    pub fn current(&self) -> Result<Option<FileId>> {
+        match self.disk.kind(&self.path) {
+            Ok(Kind::File(id)) => Ok(Some(id)),
+            Ok(kind) => Err(Error::NotAFile {
+                path: self.name(),
+                folder: kind == Kind::Folder,
+            }),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(self.failed("look it up")(error)),
+        }
+    }
+
+    /// Saves the work of making a file whose name is taken. Giving it the name checks again.
+    pub fn refuse_existing(&self) -> Result<()> {
+        self.current()?
+            .map_or(Ok(()), |_| Err(Error::AlreadyExists { path: self.name() }))
+    }
+
+    pub fn open(&self, access: Access) -> Result<Handle> {
+        // Opening a device can have effects, so the kind is checked first.
+        self.current()?;
+        let file = self
+            .disk
+            .open(&self.path, access)
+            .map_err(|error| match access {
+                _ if error.kind() == io::ErrorKind::NotFound => {
+                    Error::NotFound { path: self.name() }
+                }
+                Access::Read => self.failed("open it")(error),
+                Access::Write => self.failed("open it for writing")(error),
+            })?;
+        Handle::new(self.clone(), file)
+    }
+
+    pub fn sync_folder(&self, why: Barrier) -> Result<()> {
+        self.disk
+            .sync_folder(&self.path, why)
+            .map_err(self.failed("sync its folder"))
+    }
+}
+
+/// An open file, and the location that it had or is to have.
+#[derive(Clone)]
+pub(crate) struct Handle {
+    pub location: Location,
+    pub file: Arc<dyn DiskFile>,
+    id: FileId,
+}
+
+impl Handle {
+    pub fn new(location: Location, file: Arc<dyn DiskFile>) -> Result<Self> {
+        let id = file.id().map_err(location.failed("look it up"))?;
+        Ok(Self { location, file, id })
+    }
+
+    /// Whether the path still names this file. While it is open, no other can take its identity.
+    pub fn is_current(&self) -> Result<bool> {
+        Ok(self.location.current()? == Some(self.id))
+    }
+
+    pub fn len(&self) -> Result<u64> {
+        self.file
+            .len()
+            .map_err(self.location.failed("read its length"))
+    }
+
+    /// Up to `len` bytes from `offset` on: fewer where the file ends.
+    pub fn read_at(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        let read = self
+            .file
+            .read_at(&mut bytes, offset)
+            .map_err(self.location.failed("read"))?;
+        bytes.truncate(read);
+        Ok(bytes)
+    }
+
+    pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        self.file
+            .write_at(bytes, offset)
+            .map_err(self.location.failed("write"))
+    }
+
+    pub fn sync(&self, why: Barrier) -> Result<()> {
+        self.file.sync(why).map_err(self.location.failed("sync"))
+    }
+
+    pub fn try_lock(&self) -> Result<Option<Lock>> {
+        self.take_lock(false)
+    }
+
+    /// Waits for the writer's lock. `on_wait` is taken and called if that is not at once.
+    pub fn lock(&self, on_wait: &mut OnWait) -> Result<Lock> {
+        let mut wait = false;
+        loop {
+            if let Some(lock) = self.take_lock(wait)? {
+                return Ok(lock);
+            }
+            if let Some(notify) = on_wait.take() {
+                notify();
+            }
+            wait = true;
+        }
+    }
+
+    fn take_lock(&self, wait: bool) -> Result<Option<Lock>> {
+        let taken = self
+            .file
+            .lock(wait)
+            .map_err(self.location.failed("take the writer's lock"))?;
+        Ok(taken.then(|| Lock(Arc::clone(&self.file))))
+    }
+}
+
+/// The writer's lock on one file.
+pub(crate) struct Lock(Arc<dyn DiskFile>);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing would not release it: snapshots keep the descriptor and its mapping open.
+        let _ = self.0.unlock();
+    }
+}

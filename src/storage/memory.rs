@@ -1,0 +1,113 @@
+//! A file's bytes in memory, and the only place that makes slices of them.
+//!
+//! A `&[u8]` promises that its bytes stay as they are. A mapped file keeps that promise only for
+//! committed bytes past the headers, so no slice is ever made of any others.
+
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::sync::Arc;
+
+use memmap2::{Advice, MmapOptions, MmapRaw};
+
+use crate::format::header::HEADERS_LEN;
+
+#[derive(Clone)]
+pub(crate) enum Memory {
+    /// Read-only, and perhaps longer than the file.
+    Mapped(Arc<MmapRaw>),
+    Owned(Arc<dyn AsRef<[u8]> + Send + Sync>),
+}
+
+impl Memory {
+    pub fn map(file: &File, len: u64) -> io::Result<Self> {
+        let len = usize::try_from(len).map_err(|_| io::ErrorKind::FileTooLarge)?;
+        let map = MmapOptions::new().len(len).map_raw_read_only(file)?;
+        // Read-ahead can turn one page into megabytes. Lookups are right without the advice too.
+        let _ = map.advise(Advice::Random);
+        Ok(Self::Mapped(Arc::new(map)))
+    }
+
+    fn parts(&self) -> (*const u8, usize) {
+        match self {
+            Self::Mapped(map) => (map.as_ptr(), map.len()),
+            Self::Owned(owner) => {
+                let bytes = (**owner).as_ref();
+                (bytes.as_ptr(), bytes.len())
+            }
+        }
+    }
+
+    pub fn capacity(&self) -> u64 {
+        self.parts().1 as u64
+    }
+
+    /// The first `len` bytes, or all if there are fewer.
+    /// The file must have that many, and no writer may change them but for the headers.
+    pub fn region(&self, len: u64) -> Region {
+        let (base, capacity) = self.parts();
+        Region {
+            memory: self.clone(),
+            base,
+            len: len.min(capacity as u64),
+        }
+    }
+}
+
+/// The part of a file's memory that one snapshot may read.
+pub(crate) struct Region {
+    /// Keeps `base` valid.
+    memory: Memory,
+    base: *const u8,
+    len: u64,
+}
+
+// SAFETY: `base` is only read through, and what it points into is itself `Send` and `Sync`.
+unsafe impl Send for Region {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Region {}
+
+impl Region {
+    pub fn memory(&self) -> &Memory {
+        &self.memory
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// `None` unless the range lies past the headers and inside the region.
+    #[inline(always)]
+    pub fn slice(&self, offset: u64, len: u64) -> Option<&[u8]> {
+        if offset < HEADERS_LEN as u64 || offset.checked_add(len)? > self.len {
+            return None;
+        }
+        let start = self.base.wrapping_add(offset as usize);
+        #[cfg(test)]
+        crate::inside::hooks::note_read(start, len as usize);
+        // SAFETY: the range lies inside `self.memory`, which outlives the slice and is at most
+        // `isize::MAX` long. Owned bytes were lent through a shared reference to an owner that
+        // is never moved or lent mutably. Mapped bytes are past the headers, and committed or
+        // written under a lock that this process still holds. No writer changes or truncates
+        // those, and the docs ask the same of other programs.
+        Some(unsafe { std::slice::from_raw_parts(start, len as usize) })
+    }
+
+    /// A hint: every page of this range is about to be read, so map them in one call.
+    pub fn populate(&self, offset: u64, len: u64) {
+        let len = len.min(self.len.saturating_sub(offset));
+        if let (Memory::Mapped(map), 1..) = (&self.memory, len) {
+            #[cfg(target_os = "linux")]
+            let advice = Advice::PopulateRead;
+            #[cfg(not(target_os = "linux"))]
+            let advice = Advice::WillNeed;
+            let _ = map.advise_range(advice, offset as usize, len as usize);
+        }
+    }
+
+    #[cfg(test)]
+    pub fn base(&self) -> *const u8 {
+        self.base
+    }
+}

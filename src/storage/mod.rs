@@ -1,0 +1,97 @@
+//! The only part of the crate that maps, writes, syncs and locks.
+//!
+//! Every call to the system goes through [`Disk`] and [`DiskFile`], so that tests can fail any of
+//! them and cut the power between any two.
+
+pub(crate) mod appender;
+pub(crate) mod headers;
+pub(crate) mod hints;
+mod location;
+pub(crate) mod memory;
+pub(crate) mod os;
+pub(crate) mod publish;
+pub(crate) mod read_ahead;
+pub(crate) mod scratch;
+mod staged;
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use location::{Handle, Location, Lock, OnWait};
+use memory::Memory;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+}
+
+/// Tells one open file from another, whatever their names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FileId(pub u64, pub u64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    File(FileId),
+    Folder,
+    Special,
+}
+
+/// Why a sync is made. The crash tests leave out each in turn, to show that each is needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Barrier {
+    /// A commit's pages, before a header names them.
+    Data,
+    /// The first header, before its copy is overwritten.
+    Header,
+    /// A first header left by a writer that died, before its copy is overwritten.
+    Recovery,
+    /// A new file, before it gets its name.
+    NewFile,
+    /// A new file's name, before the build is reported done.
+    NewName,
+    /// A new file's name, before its first commit: its builder may have died too early.
+    FirstCommit,
+}
+
+/// A file system. Every path is that of an index, and symbolic links are followed.
+pub(crate) trait Disk: Send + Sync {
+    fn kind(&self, path: &Path) -> io::Result<Kind>;
+    fn open(&self, path: &Path, access: Access) -> io::Result<Arc<dyn DiskFile>>;
+    /// A file beside `path` that can later take its name.
+    fn stage(&self, path: &Path) -> io::Result<Box<dyn Staged>>;
+    /// A file beside `path` that never has a name.
+    fn scratch(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>>;
+    fn sync_folder(&self, path: &Path, why: Barrier) -> io::Result<()>;
+}
+
+pub(crate) trait DiskFile: Send + Sync {
+    fn id(&self) -> io::Result<FileId>;
+    fn len(&self) -> io::Result<u64>;
+    /// Fills `buffer`, or as much of it as the file has, and gives the number of bytes read.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
+    fn truncate(&self, len: u64) -> io::Result<()>;
+    fn sync(&self, why: Barrier) -> io::Result<()>;
+    /// Takes the writer's lock, and says whether it did. With `wait` it always does.
+    fn lock(&self, wait: bool) -> io::Result<bool>;
+    fn unlock(&self) -> io::Result<()>;
+    /// Maps `len` bytes, which the file has, and if it can more for the file to grow into.
+    fn map(&self, len: u64) -> io::Result<Memory>;
+    /// A hint: this range will soon be read.
+    fn will_read(&self, _offset: u64, _len: u64) {}
+    /// A hint: this range was written and will be synced.
+    fn will_sync(&self, _offset: u64, _len: u64) {}
+}
+
+/// A new file without its name. Dropping it before it has one removes it.
+pub(crate) trait Staged: Send + Sync {
+    fn file(&self) -> Arc<dyn DiskFile>;
+    /// Takes the mode and the owner of the file that it is to replace, if there is one.
+    fn inherit(&self) -> io::Result<()>;
+    /// Takes the name, or fails with [`io::ErrorKind::AlreadyExists`].
+    fn link(&mut self) -> io::Result<()>;
+    /// Takes the name from the file that has it, atomically.
+    fn replace(&mut self) -> io::Result<()>;
+}

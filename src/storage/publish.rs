@@ -1,0 +1,98 @@
+//! Giving a finished file its name: atomically, durably, and never under a writer's feet.
+
+use std::io::ErrorKind;
+
+use zerocopy::IntoBytes;
+
+use super::{Access, Barrier, Handle, Location, OnWait, Staged};
+use crate::format::header::Header;
+use crate::{Error, Result};
+
+/// What to do about a file that has the name already.
+pub(crate) enum Existing<'a> {
+    Refuse,
+    /// Replace it, once its writer's lock can be had.
+    Replace(OnWait),
+    /// Replace this one, whose lock the caller holds.
+    ReplaceLocked(&'a Handle),
+}
+
+/// An index file that is being written. No one else can see it, and dropping it removes it.
+pub(crate) struct NewFile {
+    staged: Box<dyn Staged>,
+    pub handle: Handle,
+}
+
+impl NewFile {
+    pub fn create(location: &Location) -> Result<Self> {
+        location.current()?;
+        let staged = location.disk.stage(&location.path);
+        let staged = staged.map_err(location.failed("create a file in its folder"))?;
+        Ok(Self {
+            handle: Handle::new(location.clone(), staged.file())?,
+            staged,
+        })
+    }
+
+    pub fn publish(mut self, header: &Header, existing: Existing<'_>) -> Result<()> {
+        let location = self.handle.location.clone();
+        self.handle
+            .write_at([header.encode(), header.encode()].as_bytes(), 0)?;
+        self.staged
+            .inherit()
+            .map_err(location.failed("keep its mode"))?;
+        self.handle.sync(Barrier::NewFile)?;
+        match existing {
+            Existing::Refuse if self.link()? => {}
+            Existing::Refuse => {
+                return Err(Error::AlreadyExists {
+                    path: location.name(),
+                });
+            }
+            Existing::ReplaceLocked(old) if self.replace(old)? => {}
+            Existing::ReplaceLocked(_) => {
+                return Err(Error::Replaced {
+                    path: location.name(),
+                });
+            }
+            Existing::Replace(mut on_wait) => while !self.try_to_take_name(&mut on_wait)? {},
+        }
+        location.sync_folder(Barrier::NewName)
+    }
+
+    /// False if another file came or went meanwhile.
+    fn try_to_take_name(&mut self, on_wait: &mut OnWait) -> Result<bool> {
+        match self.handle.location.open(Access::Read) {
+            Ok(old) => {
+                let _lock = old.lock(on_wait)?;
+                self.replace(&old)
+            }
+            // If the name is taken and still leads nowhere, trying again would never end.
+            Err(Error::NotFound { path }) => match self.link()? {
+                false if self.handle.location.current()?.is_none() => Err(Error::Replaced { path }),
+                linked => Ok(linked),
+            },
+            Err(error) => Err(error),
+        }
+    }
+
+    fn link(&mut self) -> Result<bool> {
+        match self.staged.link() {
+            Ok(()) => Ok(true),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
+            Err(error) => Err(self.handle.location.failed("give the new file its name")(
+                error,
+            )),
+        }
+    }
+
+    fn replace(&mut self, old: &Handle) -> Result<bool> {
+        if !old.is_current()? {
+            return Ok(false);
+        }
+        self.staged
+            .replace()
+            .map_err(old.location.failed("replace it"))?;
+        Ok(true)
+    }
+}

@@ -1,0 +1,78 @@
+//! Writing a draft to the end of its file: new extents, changed blocks, and a commit record.
+
+use super::draft::{Draft, UNWRITTEN};
+use crate::format::commit::parent_sequence;
+use crate::format::directory::{self, Segment};
+use crate::format::encode::{self, Encoder};
+use crate::format::header::Header;
+use crate::storage::Handle;
+use crate::storage::appender::Appender;
+use crate::{Fault, Result};
+
+/// Appends from `start` on, and gives the header that would commit it. Nothing is synced.
+pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header> {
+    let Draft {
+        base,
+        mut parts,
+        mut extents,
+        totals,
+        ..
+    } = draft;
+    let mut out = Appender::new(handle.clone(), base.header.params, start);
+
+    let mut encoder = Encoder::default();
+    for part in &mut parts {
+        for (number, copy) in (0..).zip(&mut part.copies) {
+            let Some(copy) = copy else { continue };
+            let damaged = |fault| base.damaged(base.flaw(&part.segment, number, fault));
+            copy.tidy(base.seed(), &mut encoder).map_err(damaged)?;
+            if extents.is_empty() {
+                continue;
+            }
+            encode::relocate_extents(
+                copy.page_mut(),
+                part.segment.shape,
+                damaged,
+                |stub| match stub.offset() {
+                    written @ ..UNWRITTEN => Ok(written),
+                    new => out.write(&extents.remove(&new).ok_or_else(|| damaged(Fault::Extent))?),
+                },
+            )?;
+        }
+    }
+
+    let mut moves = Vec::new();
+    for part in &mut parts {
+        for (number, copy) in (0..).zip(std::mem::take(&mut part.copies)) {
+            if let Some(mut copy) = copy {
+                moves.push((number, out.write_blocks(copy.page_mut())?));
+            }
+        }
+        match moves.first() {
+            None => {}
+            Some(&(_, run)) if moves.len() == part.blocks() as usize => {
+                part.segment = Segment::new(part.segment.hashes(), part.segment.shape, run);
+            }
+            Some(_) => part.segment.move_blocks(moves.iter().copied()),
+        }
+        moves.clear();
+    }
+
+    let sequence = base.header.sequence + 1;
+    let parent = base
+        .chain
+        .iter()
+        .find(|link| link.sequence == parent_sequence(sequence));
+    let parent = parent.expect("a commit's chain holds the parent of the next");
+    let since = base.page_size().page_at(parent.at);
+    let changes = directory::changes_since(parts.iter().map(|part| &part.segment), since);
+    let ending = out.finish(&changes, sequence, parent.at)?;
+    let (commit_at, length) = (ending.commit_at, ending.length);
+    Ok(Header {
+        sequence,
+        commit_at,
+        length,
+        totals,
+        ..base.header.clone()
+    })
+}

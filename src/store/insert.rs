@@ -1,0 +1,109 @@
+//! Placing one new key in its segment: WalkFirst, and then a bounded reassignment.
+
+use super::part::Part;
+use crate::format::{Fault, Flaw, Hash};
+use crate::index::snapshot::Snapshot;
+use crate::place::Room;
+use crate::place::path::{Graph, Move, Resident, Search};
+
+/// The most blocks that one search looks at, and that all the searches of one insert do.
+const SEARCH_BLOCKS: usize = 64;
+const INSERT_BLOCKS: usize = 1024;
+
+pub(super) struct Inserter<'a> {
+    pub base: &'a Snapshot,
+    pub part: &'a mut Part,
+}
+
+impl Inserter<'_> {
+    /// Puts in the record of a key that is absent. False if the segment must grow to take it.
+    pub fn insert(&mut self, hash: Hash, record: &[u8], search: &mut Search) -> Result<bool, Flaw> {
+        let (blocks, size) = (self.part.blocks(), record.len() as u32);
+        let (first, second) = (hash.first(blocks).block, hash.second(blocks).block);
+        let (here, there) = (self.room(first)?, self.room(second)?);
+        // The less loaded block wins, but a near tie goes to the first: a key that lies there is
+        // found in one page.
+        let margin = self.base.page_size().bytes() as i64 / 16 + i64::from(size);
+        let block = match (here.takes(size), there.takes(size)) {
+            (true, true) if there.bytes > here.bytes + margin => second,
+            (true, _) => first,
+            (false, true) => second,
+            (false, false) if self.make_room(first, size, search)? => first,
+            (false, false) => return Ok(false),
+        };
+        self.part
+            .insert(self.base, block, hash, record)
+            .map(|()| true)
+    }
+
+    /// Moves records out of `block` until it takes one of `size` bytes.
+    fn make_room(&mut self, block: u32, size: u32, search: &mut Search) -> Result<bool, Flaw> {
+        let mut left = INSERT_BLOCKS;
+        loop {
+            let room = self.room(block)?;
+            if room.takes(size) {
+                return Ok(true);
+            }
+            let lacking = (i64::from(size) - room.bytes).max(0) as u32;
+            let mut find = |need| {
+                let mut budget = SEARCH_BLOCKS.min(left);
+                left -= budget;
+                let path = search.find(self, self.part.blocks(), block, need, &mut budget);
+                left += budget;
+                path
+            };
+            // One record that makes all the room if there is a path for it, or else any record.
+            let path = match find(lacking)? {
+                None => find(0)?,
+                path => path,
+            };
+            let Some(path) = path else { return Ok(false) };
+            path.into_iter().try_for_each(|step| self.shift(step))?;
+        }
+    }
+
+    /// A block loses a record before it gains one, so the cell found by the search still holds.
+    fn shift(&mut self, Move { from, record }: Move) -> Result<(), Flaw> {
+        let cell = record.id as usize;
+        let moved = self.part.block(self.base, from)?.record(cell);
+        let moved = moved.map_err(|fault| self.base.flaw(&self.part.segment, from, fault))?;
+        let (hash, bytes) = (moved.hash(self.base.seed()), moved.bytes.to_vec());
+        self.part.remove(self.base, from, cell)?;
+        self.part.insert(self.base, record.other, hash, &bytes)
+    }
+}
+
+impl Graph for Inserter<'_> {
+    type Error = Flaw;
+
+    fn room(&self, number: u32) -> Result<Room, Flaw> {
+        let block = self.part.block(self.base, number)?;
+        Ok(Room {
+            bytes: block.shape.area(self.base.page_size()) as i64 - block.load() as i64,
+            records: block.shape.max_records() as i64 - block.count() as i64,
+        })
+    }
+
+    fn residents(&self, number: u32, out: &mut Vec<Resident>) -> Result<(), Flaw> {
+        let (block, blocks) = (self.part.block(self.base, number)?, self.part.blocks());
+        let flaw = |fault| self.base.flaw(&self.part.segment, number, fault);
+        for cell in block.occupied() {
+            let record = block.record(cell).map_err(flaw)?;
+            let hash = record.hash(self.base.seed());
+            let (first, second) = (hash.first(blocks).block, hash.second(blocks).block);
+            let away = first != number;
+            if away && second != number {
+                return Err(flaw(Fault::Misplaced));
+            }
+            let other = if away { first } else { second };
+            out.push(Resident {
+                id: cell as u32,
+                size: record.bytes.len() as u32,
+                other,
+                away,
+            });
+        }
+        out.sort_by_key(|resident| !resident.away);
+        Ok(())
+    }
+}

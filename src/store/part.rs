@@ -1,0 +1,79 @@
+//! One segment as a transaction sees it: committed blocks, and copies of those it has changed.
+
+use std::ops::RangeInclusive;
+
+use crate::format::block::Block;
+use crate::format::directory::Segment;
+use crate::format::edit::BlockCopy;
+use crate::format::{Flaw, Hash, PageNo, Shape};
+use crate::index::snapshot::Snapshot;
+
+pub(super) struct Part {
+    pub segment: Segment,
+    /// By block number. Empty until the first change.
+    pub copies: Vec<Option<BlockCopy>>,
+}
+
+impl Part {
+    pub fn committed(segment: &Segment) -> Self {
+        Self {
+            segment: segment.clone(),
+            copies: Vec::new(),
+        }
+    }
+
+    /// A new segment. Every block has a copy, so the commit gives it a run of pages.
+    pub fn new(hashes: RangeInclusive<Hash>, shape: Shape, pages: &[u8]) -> Self {
+        let pages = pages.chunks_exact(pages.len() / shape.blocks() as usize);
+        let copies = (0..)
+            .zip(pages)
+            .map(|(n, page)| Some(BlockCopy::new(Block { page, shape }, n)));
+        Self {
+            segment: Segment::new(hashes, shape, PageNo(0)),
+            copies: copies.collect(),
+        }
+    }
+
+    pub fn blocks(&self) -> u32 {
+        self.segment.shape.blocks()
+    }
+
+    #[inline]
+    pub fn block<'a>(&'a self, base: &'a Snapshot, number: u32) -> Result<Block<'a>, Flaw> {
+        match self.copies.get(number as usize) {
+            Some(Some(copy)) => Ok(copy.block()),
+            _ => base.block(&self.segment, number),
+        }
+    }
+
+    /// A block to change. It is copied if this is its first change.
+    pub fn copy(&mut self, base: &Snapshot, number: u32) -> Result<&mut BlockCopy, Flaw> {
+        self.copies.resize_with(self.blocks() as usize, || None);
+        Ok(match &mut self.copies[number as usize] {
+            Some(copy) => copy,
+            slot => slot.insert(BlockCopy::new(base.block(&self.segment, number)?, number)),
+        })
+    }
+
+    /// Puts a record in one of its key's blocks, which has room, and keeps the away filter true.
+    pub fn insert(
+        &mut self,
+        base: &Snapshot,
+        number: u32,
+        hash: Hash,
+        record: &[u8],
+    ) -> Result<(), Flaw> {
+        let inserted = self.copy(base, number)?.insert(hash, record);
+        inserted.map_err(|fault| base.flaw(&self.segment, number, fault))?;
+        let first = hash.first(self.blocks()).block;
+        if number != first && !self.block(base, first)?.may_be_away(hash) {
+            self.copy(base, first)?.mark_away(hash);
+        }
+        Ok(())
+    }
+
+    pub fn remove(&mut self, base: &Snapshot, number: u32, cell: usize) -> Result<(), Flaw> {
+        let removed = self.copy(base, number)?.remove(cell, base.seed());
+        removed.map_err(|fault| base.flaw(&self.segment, number, fault))
+    }
+}

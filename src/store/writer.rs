@@ -1,0 +1,155 @@
+//! The commit protocol: taking the writer's lock, and making a draft durable.
+
+use std::sync::Arc;
+
+use super::draft::Draft;
+use super::shared::{Shared, Turn};
+use super::{append, compact};
+use crate::index::snapshot::{Origin, Snapshot};
+use crate::storage::headers::{self, Headers};
+use crate::storage::{Barrier, Handle, Lock};
+use crate::{Error, Result};
+
+/// The sole right to change a file, and that file's newest commit.
+pub(super) struct Writer {
+    /// Dropped before the turn: the next thread locks the same descriptor.
+    _lock: Lock,
+    turn: Turn,
+    handle: Handle,
+    /// The headers as they were found under the lock.
+    found: Box<Headers>,
+    pub newest: Arc<Snapshot>,
+}
+
+pub(super) fn check_writable(snapshot: &Snapshot) -> Result<()> {
+    match snapshot.header.writer_flags {
+        0 => Ok(()),
+        flags => Err(Error::UnknownWriterFlags {
+            path: snapshot.origin.location().name(),
+            flags,
+        }),
+    }
+}
+
+impl Writer {
+    pub fn wait(shared: &Arc<Shared>) -> Result<Self> {
+        let mut on_wait = shared.options.on_lock_wait.clone();
+        let turn = Turn::take(shared, &mut on_wait);
+        let writer = Self::start(turn, |handle| handle.lock(&mut on_wait).map(Some))?;
+        Ok(writer.expect("waiting for the lock ends with it"))
+    }
+
+    pub fn try_now(shared: &Arc<Shared>) -> Result<Option<Self>> {
+        Turn::try_take(shared).map_or(Ok(None), |turn| Self::start(turn, Handle::try_lock))
+    }
+
+    fn start(
+        turn: Turn,
+        mut lock: impl FnMut(&Handle) -> Result<Option<Lock>>,
+    ) -> Result<Option<Self>> {
+        let shared = &turn.0;
+        loop {
+            let known = shared.snapshot();
+            let Origin::File(handle) = known.origin.clone() else {
+                unreachable!("a store has a file")
+            };
+            if shared.state.lock().poisoned {
+                return Err(Error::Poisoned {
+                    path: handle.location.name(),
+                });
+            }
+            let lock = lock(&handle)?;
+            // A build or a compaction may have replaced the file. They hold its lock to do so.
+            if !handle.is_current()? {
+                drop(lock);
+                shared.refresh()?;
+                continue;
+            }
+            let Some(lock) = lock else { return Ok(None) };
+            let found = Box::new(Headers::read(&handle)?);
+            let newest = known
+                .advanced(found.newest(&handle.location)?)?
+                .map_or(known, Arc::new);
+            shared.install(&newest);
+            check_writable(&newest)?;
+            return Ok(Some(Self {
+                _lock: lock,
+                turn,
+                handle,
+                found,
+                newest,
+            }));
+        }
+    }
+
+    /// After such a step has failed, no one knows what the disk holds.
+    fn or_poison(&self, step: Result<()>) -> Result<()> {
+        step.inspect_err(|_| self.turn.0.state.lock().poisoned = true)
+    }
+
+    pub fn commit(mut self, draft: Draft) -> Result<()> {
+        // Even a commit that changes nothing vouches for the one before it.
+        self.or_poison(headers::reconcile(
+            &self.handle,
+            &self.found,
+            &self.newest.header,
+        ))?;
+        if self.newest.header.sequence == 0 {
+            self.or_poison(self.handle.location.sync_folder(Barrier::FirstCommit))?;
+        }
+        if !draft.is_changed() {
+            return Ok(());
+        }
+        let end = self.handle.len()?;
+        // No header names what was appended, so it can go, and a full disk gets its space back.
+        let next = self
+            .prepare(draft, end)
+            .inspect_err(|_| drop(self.handle.file.truncate(end)))?;
+        self.or_poison(headers::advance(
+            &self.handle,
+            &next.header,
+            Barrier::Header,
+        ))?;
+        self.newest = Arc::new(next);
+        self.turn.0.install(&self.newest);
+        self.compact_if_due();
+        Ok(())
+    }
+
+    /// Does all of a commit that can be undone.
+    fn prepare(&self, draft: Draft, end: u64) -> Result<Snapshot> {
+        // What a dead writer left at the end is not reused: if its header reached the page cache
+        // and then failed to reach the disk, readers may still be borrowing those bytes.
+        let start = end.next_multiple_of(self.newest.page_size().commit_alignment());
+        let header = append::append(draft, &self.handle, start)?;
+        self.or_poison(self.handle.sync(Barrier::Data))?;
+        if !self.handle.is_current()? {
+            return Err(Error::Replaced {
+                path: self.handle.location.name(),
+            });
+        }
+        Snapshot::load(self.newest.origin.clone(), header, Some(&self.newest))
+    }
+
+    fn compact_if_due(self) {
+        let (shared, length) = (Arc::clone(&self.turn.0), self.newest.header.length);
+        let wanted = shared.options.auto_compact && length >= shared.state.lock().compact_from;
+        if wanted
+            && compact::is_due(&self.newest.header)
+            && let Err(error) = self.compact()
+        {
+            // What failed once would most likely fail at every commit, and slow each.
+            let mut state = shared.state.lock();
+            (state.compact_from, state.compaction_error) = (length + length / 4, Some(error));
+        }
+    }
+
+    pub fn compact(self) -> Result<()> {
+        compact::compact(&self.newest, &self.handle)?;
+        let shared = Arc::clone(&self.turn.0);
+        shared.state.lock().compact_from = 0;
+        // Other writers need not wait while the old file is unmapped and freed.
+        drop(self);
+        shared.refresh().map(drop)
+    }
+}

@@ -1,0 +1,3 @@
+//! Tests that need the crate's private parts. `src/lib.rs` compiles them as its unit tests.
+
+pub(crate) mod hooks;
