@@ -309,8 +309,24 @@ fn read_directory<'a>(
         Some(earlier) if !chain.is_empty() => earlier.directory.segments().to_vec(),
         _ => Vec::new(),
     };
+    let mut past_parent = chain
+        .last()
+        .filter(|&link| Some(link) != known.last())
+        .copied();
     for commit in commits.iter().rev() {
         let applied = directory::apply(segments, commit, params.page_size);
+        // Changes that `earlier` has past the parent are all in this record too, unless its
+        // commit was seen in the page cache and then never reached the disk.
+        if let Some(parent) = past_parent.take() {
+            let since = params.page_size.page_at(parent.at);
+            let changes = applied
+                .as_ref()
+                .map(|now| directory::changes_since(now, since));
+            let counts = changes.map(|changes| (changes.segments.len(), changes.moves.len()));
+            if counts != Some((commit.segments.len(), commit.moves.len())) {
+                return read_directory(header, None, read);
+            }
+        }
         segments = applied.ok_or(Fault::Directory.at(commit.link().at))?;
         chain.push(commit.link());
     }
