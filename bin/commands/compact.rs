@@ -1,0 +1,38 @@
+//! `twopage compact`: rewrites an index without its dead pages.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use twopage::inspect;
+
+use super::Status;
+use crate::console::Console;
+use crate::transact::store_options;
+use crate::units::{count, size};
+
+/// Rewrite an index without the pages that commits have superseded
+///
+/// Writers wait for it and readers do not. The disk needs room for both files.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  twopage compact stock.tp")]
+pub struct Args {
+    /// The index
+    pub file: PathBuf,
+}
+
+pub fn run(args: &Args, console: &Console) -> Result<Status> {
+    let store = store_options(&args.file, console).open(&args.file)?;
+    let before = inspect::info(&store.snapshot())?;
+    console.busy("compacting", || store.compact())?;
+    let after = inspect::info(&store.snapshot())?;
+    console.say(format_args!(
+        "{}: {}, {}, from {}",
+        args.file.display(),
+        count(after.records, "record"),
+        size(after.file_bytes),
+        size(before.file_bytes)
+    ));
+    Ok(Status::Done)
+}

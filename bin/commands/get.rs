@@ -1,0 +1,172 @@
+//! `twopage get`: one key from the command line, or many from a key file, in batches.
+
+use std::cell::RefCell;
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use twopage::Index;
+
+use super::Status;
+use crate::console::Console;
+use crate::input_args::{KeyArgs, argument_bytes, format_parser};
+use crate::inputs::Inputs;
+use crate::keyfile::escape::visible;
+use crate::keyfile::{Format, ReadOptions, WriteOptions, Writer, hex};
+use crate::output::{self, Stdout};
+
+const BATCH_KEYS: usize = 4096;
+const BATCH_BYTES: usize = 256 << 10;
+
+/// Look up one key, or many
+///
+/// With KEY, prints its value and a newline. Without, reads keys from standard input and
+/// prints key<TAB>value for each one found. The status is 1 if any key was absent.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  twopage get elements.tp Fe
+  twopage get ids.tp --hex 00ff10
+  cut -f1 orders.tsv | twopage get customers.tp
+  twopage get vendors.tp --from seen.csv --key prefix --output-format jsonl")]
+pub struct Args {
+    /// The index
+    file: PathBuf,
+
+    /// The key to look up
+    #[arg(id = "lookup", value_name = "KEY", allow_negative_numbers = true)]
+    #[arg(conflicts_with_all = ["key_file", "from", "output_format"])]
+    key: Option<OsString>,
+
+    /// Read the keys from this key file; may be repeated [default: standard input]
+    #[arg(long, value_name = "INPUT")]
+    from: Vec<PathBuf>,
+
+    /// Keys are given, and keys and values printed, in hexadecimal
+    #[arg(long)]
+    hex: bool,
+
+    /// Print the value of KEY with nothing after it
+    #[arg(short = 'n', long, requires = "lookup")]
+    no_newline: bool,
+
+    /// The format in which the records found are printed [default: tsv]
+    #[arg(long, value_name = "FORMAT", value_parser = format_parser(), ignore_case = true)]
+    output_format: Option<Format>,
+
+    #[command(flatten)]
+    keys: KeyArgs,
+}
+
+pub fn run(args: &Args, console: &Console) -> Result<Status> {
+    let index = Index::open(&args.file)?;
+    match &args.key {
+        Some(key) => get_one(&index, key, args),
+        None => get_many(&index, args, console),
+    }
+}
+
+fn get_one(index: &Index, key: &OsStr, args: &Args) -> Result<Status> {
+    let Some(value) = index.get(argument_bytes("key", key, args.hex)?)? else {
+        return Ok(Status::Negative);
+    };
+    if args.hex {
+        output::print(hex::encode(value, &mut String::new()))?;
+    } else if Stdout::is_terminal() {
+        output::print(visible(value, &['\t', '\n']))?;
+    } else {
+        output::print(value)?;
+    }
+    if !args.no_newline {
+        output::print("\n")?;
+    }
+    Ok(Status::Done)
+}
+
+fn get_many(index: &Index, args: &Args, console: &Console) -> Result<Status> {
+    let mut inputs = Inputs::new(&args.from)?;
+    let options = ReadOptions {
+        prompt: true,
+        ..args.keys.key_options(args.hex)
+    };
+    let writer = Writer::new(
+        Stdout,
+        WriteOptions {
+            hex: args.hex,
+            terminal: Stdout::is_terminal(),
+            answers: true,
+            data_bytes: twopage::inspect::info(index)?.live_bytes,
+            ..WriteOptions::new(args.output_format.unwrap_or(Format::Tsv))
+        },
+    )?;
+    let batch = RefCell::new(Batch {
+        index,
+        writer,
+        text: Vec::new(),
+        ends: Vec::new(),
+        all_found: true,
+    });
+    // Input of unknown length comes from a program or a person that sets its own pace.
+    let console = if args.from.is_empty() {
+        console.without_progress()
+    } else {
+        console.beside_output()
+    };
+    let read = inputs.read_pausing(
+        &options,
+        &console,
+        || batch.borrow_mut().answer_now(),
+        |record, _| batch.borrow_mut().push(record.key),
+    );
+    let mut batch = batch.into_inner();
+    // The keys before a bad line still get their answers.
+    read.and(batch.answer_now())?;
+    batch.writer.finish()?;
+    Ok(Status::done_if(batch.all_found))
+}
+
+/// Keys that wait to be looked up together, so that their memory accesses overlap.
+struct Batch<'a> {
+    index: &'a Index,
+    writer: Writer<Stdout>,
+    text: Vec<u8>,
+    ends: Vec<usize>,
+    all_found: bool,
+}
+
+impl Batch<'_> {
+    #[inline]
+    fn push(&mut self, key: &[u8]) -> Result<()> {
+        self.text.extend_from_slice(key);
+        self.ends.push(self.text.len());
+        if self.ends.len() >= BATCH_KEYS || self.text.len() >= BATCH_BYTES {
+            self.answer()?;
+        }
+        Ok(())
+    }
+
+    fn answer(&mut self) -> Result<()> {
+        let mut start = 0;
+        let keys: Vec<&[u8]> = self
+            .ends
+            .drain(..)
+            .map(|end| &self.text[std::mem::replace(&mut start, end)..end])
+            .collect();
+        for (key, found) in keys.iter().zip(self.index.get_many(&keys)) {
+            match found? {
+                Some(value) => self
+                    .writer
+                    .write(key, value)
+                    .map_err(|error| output::record_error(error, "--output-format"))?,
+                None => self.all_found = false,
+            }
+        }
+        self.text.clear();
+        Ok(())
+    }
+
+    fn answer_now(&mut self) -> Result<()> {
+        let answered = self.answer();
+        answered.and(self.writer.flush().map_err(Into::into))
+    }
+}

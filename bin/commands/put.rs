@@ -1,0 +1,136 @@
+//! `twopage put`: adds or replaces records, in one transaction.
+
+use std::borrow::Cow;
+use std::ffi::OsString;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use twopage::{Error, MAX_VALUE_LEN, Store};
+
+use super::Status;
+use crate::console::Console;
+use crate::input_args::{KeyArgs, ValueArgs, argument_bytes};
+use crate::inputs::{self, Inputs};
+use crate::transact::{store_options, transact};
+use crate::units::{count, grouped};
+
+/// Add or replace records, in one transaction
+///
+/// Once the command has succeeded, the change survives a crash. If a key comes twice in the
+/// input, its last value stays.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  twopage put elements.tp Uue Ununennium
+  twopage put ids.tp --hex 00ff10 c0ffee
+  twopage put images.tp logo --value-file logo.png
+  twopage put stock.tp --from today.csv --key code --value count")]
+pub struct Args {
+    /// The index
+    pub file: PathBuf,
+
+    /// The key
+    #[arg(id = "one_key", value_name = "KEY", allow_negative_numbers = true)]
+    #[arg(required_unless_present = "from", conflicts_with_all = ["from", "key_file", "value_source"])]
+    key: Option<OsString>,
+
+    /// Its value
+    #[arg(id = "one_value", value_name = "VALUE", allow_negative_numbers = true)]
+    #[arg(required_unless_present_any = ["from", "value_file"])]
+    value: Option<OsString>,
+
+    /// Take the value from this file, byte for byte; "-" is standard input
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["one_value", "from"])]
+    value_file: Option<PathBuf>,
+
+    /// Read the records from this key file; may be repeated; "-" is standard input
+    #[arg(long, value_name = "INPUT")]
+    from: Vec<PathBuf>,
+
+    /// Keys and values are given in hexadecimal
+    #[arg(long)]
+    hex: bool,
+
+    /// Create an empty index first, if FILE does not exist
+    #[arg(long)]
+    create: bool,
+
+    #[command(flatten)]
+    keys: KeyArgs,
+
+    #[command(flatten)]
+    values: ValueArgs,
+}
+
+pub fn run(args: &Args, console: &Console) -> Result<Status> {
+    let Some(key) = &args.key else {
+        return put_many(args, console);
+    };
+    let key = argument_bytes("key", key, args.hex)?;
+    let value = match &args.value_file {
+        Some(path) => Cow::Owned(read_value(path)?),
+        None => argument_bytes("value", args.value.as_deref().unwrap_or_default(), args.hex)?,
+    };
+    transact(&open(args, console)?, console, |transaction, _| {
+        Ok(transaction.put(key, value)?)
+    })?;
+    Ok(Status::Done)
+}
+
+fn put_many(args: &Args, console: &Console) -> Result<Status> {
+    let (mut inputs, options) = (
+        Inputs::new(&args.from)?,
+        args.keys.options(args.values.source(), args.hex),
+    );
+    let (store, mut read) = (open(args, console)?, 0);
+    let before = transact(&store, console, |transaction, before| {
+        inputs.read(&options, console, |record, _| {
+            read += 1;
+            Ok(transaction.put(record.key, record.value)?)
+        })?;
+        Ok(before.len())
+    })?;
+    let added = store.snapshot().len().saturating_sub(before).min(read);
+    let (file, put) = (args.file.display(), count(read, "record"));
+    console.say(format_args!(
+        "{file}: {put} put: {} added, {} replaced",
+        grouped(added),
+        grouped(read - added)
+    ));
+    Ok(Status::Done)
+}
+
+fn open(args: &Args, console: &Console) -> Result<Store> {
+    let options = store_options(&args.file, console);
+    match options.open(&args.file) {
+        Err(Error::NotFound { .. }) if args.create => match options.create(&args.file) {
+            // Another writer was quicker.
+            Err(Error::AlreadyExists { .. }) => Ok(options.open(&args.file)?),
+            created => Ok(created?),
+        },
+        Err(missing @ Error::NotFound { .. }) => {
+            anyhow::bail!("{missing}; give --create to make it")
+        }
+        opened => Ok(opened?),
+    }
+}
+
+fn read_value(path: &Path) -> Result<Vec<u8>> {
+    let limit = MAX_VALUE_LEN as u64;
+    let check = |len: u64| {
+        ensure!(
+            len <= limit,
+            "{} is longer than a value's limit of {limit} bytes",
+            path.display()
+        );
+        Ok(())
+    };
+    check(std::fs::metadata(path).map_or(0, |file| file.len()))?;
+    let mut value = Vec::new();
+    inputs::open(path)?
+        .take(limit + 1)
+        .read_to_end(&mut value)
+        .with_context(|| inputs::cannot_read(path))?;
+    check(value.len() as u64).map(|()| value)
+}

@@ -1,0 +1,170 @@
+//! Opens the key files named on the command line and reads them in turn, as one run of lines.
+
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+
+use crate::console::{Console, Unit};
+use crate::keyfile::{self, ReadOptions, Record};
+
+pub struct Inputs<'a> {
+    paths: Vec<&'a Path>,
+    /// Unknown when one of the inputs is a stream.
+    total_bytes: Option<u64>,
+    /// For each input begun, the position just before its first line.
+    bases: Vec<u64>,
+}
+
+impl<'a> Inputs<'a> {
+    /// Checks all of `paths` now, so that a misspelt last name does not waste a long run.
+    /// No path at all means standard input.
+    pub fn new(paths: &'a [PathBuf]) -> Result<Self> {
+        let mut paths: Vec<_> = paths.iter().map(PathBuf::as_path).collect();
+        if paths.is_empty() {
+            paths.push(Path::new("-"));
+        }
+        let mut total_bytes = Some(0u64);
+        for &path in &paths {
+            let mut len = None;
+            if !is_stdin(path) {
+                let metadata = fs::metadata(path).with_context(|| cannot_read(path))?;
+                if metadata.is_dir() {
+                    bail!("{} is a folder; name the key files in it", path.display());
+                }
+                len = metadata.is_file().then_some(metadata.len());
+            }
+            total_bytes = total_bytes
+                .zip(len)
+                .map(|(sum, len)| sum.saturating_add(len));
+        }
+        Ok(Self {
+            paths,
+            total_bytes,
+            bases: Vec::new(),
+        })
+    }
+
+    pub fn includes(&self, file: &Path) -> bool {
+        let stdin = Path::new("/dev/stdin");
+        self.paths
+            .iter()
+            .any(|&path| is_same_file(if is_stdin(path) { stdin } else { path }, file))
+    }
+
+    /// Passes `sink` each record with a position that grows across the inputs.
+    pub fn read(
+        &mut self,
+        options: &ReadOptions,
+        console: &Console,
+        sink: impl FnMut(Record<'_>, u64) -> Result<()>,
+    ) -> Result<()> {
+        self.read_pausing(options, console, || Ok(()), sink)
+    }
+
+    /// Like `read`, and calls `pause` before each read that might wait for more input.
+    pub fn read_pausing(
+        &mut self,
+        options: &ReadOptions,
+        console: &Console,
+        mut pause: impl FnMut() -> Result<()>,
+        mut sink: impl FnMut(Record<'_>, u64) -> Result<()>,
+    ) -> Result<()> {
+        let (mut position, mut bytes_read) = (0, 0);
+        for &path in &self.paths {
+            let typed = is_stdin(path) && io::stdin().is_terminal();
+            if typed {
+                console.say("reading standard input; end it with Ctrl-D");
+            }
+            let mut failure = None;
+            let source = Watched {
+                source: open(path)?,
+                before_read: &mut |last_count| {
+                    bytes_read += last_count as u64;
+                    if !typed {
+                        console.progress("reading", Unit::Bytes, bytes_read, self.total_bytes);
+                    }
+                    pause().map_err(|error| failure = Some(error)).is_ok()
+                },
+                last_count: 0,
+            };
+            let base = position;
+            self.bases.push(base);
+            let result = keyfile::read(source, path, options, |record| {
+                position = base + record.line;
+                sink(record, position)
+            });
+            let notes = match (failure, result) {
+                (Some(error), _) => return Err(error),
+                (None, Err(error)) if error.is::<keyfile::Error>() => {
+                    return Err(error.context(name(path)));
+                }
+                (None, result) => result?,
+            };
+            for note in notes {
+                console.say(format_args!("{}: {note}", name(path)));
+            }
+        }
+        Ok(())
+    }
+
+    /// The file and line of a position that `read` gave.
+    pub fn describe(&self, position: u64) -> String {
+        let input = self
+            .bases
+            .partition_point(|&base| base < position)
+            .saturating_sub(1);
+        format!(
+            "line {} of {}",
+            position - self.bases[input],
+            name(self.paths[input])
+        )
+    }
+}
+
+fn is_stdin(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+fn name(path: &Path) -> String {
+    if is_stdin(path) {
+        "standard input".to_owned()
+    } else {
+        path.display().to_string()
+    }
+}
+
+pub fn cannot_read(path: &Path) -> String {
+    format!("cannot read {}", name(path))
+}
+
+/// The file at `path`, or standard input for `-`.
+pub fn open(path: &Path) -> Result<Box<dyn Read>> {
+    Ok(match is_stdin(path) {
+        true => Box::new(io::stdin()),
+        false => Box::new(File::open(path).with_context(|| cannot_read(path))?),
+    })
+}
+
+/// Whether two names lead to the same directory entry, through any symbolic links.
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    matches!((one.canonicalize(), other.canonicalize()), (Ok(one), Ok(other)) if one == other)
+}
+
+/// A source that reports before each read how much the last one gave, and stops if told to.
+struct Watched<'a> {
+    source: Box<dyn Read>,
+    before_read: &'a mut dyn FnMut(usize) -> bool,
+    last_count: usize,
+}
+
+impl Read for Watched<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if !(self.before_read)(std::mem::take(&mut self.last_count)) {
+            return Err(io::Error::other("reading was stopped"));
+        }
+        self.last_count = self.source.read(buffer)?;
+        Ok(self.last_count)
+    }
+}

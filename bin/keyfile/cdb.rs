@@ -1,0 +1,149 @@
+//! cdb: the `+klen,vlen:key->value` text of `cdbmake` and `cdb -d`, ended by an empty line.
+
+use std::io::{self, Write};
+
+use super::emit::Emit;
+use super::window::Window;
+use super::{Error, ReadOptions};
+
+/// Longer than `+`, two lengths of 64 bits and their punctuation.
+const MAX_PREFIX: usize = 44;
+
+/// The numbers in `+klen,vlen:`, and the length of that text.
+struct Prefix {
+    len: usize,
+    key: usize,
+    value: usize,
+}
+
+impl Prefix {
+    fn parse(text: &[u8]) -> Option<Self> {
+        let number = |digits: &[u8]| {
+            let append = |sum: usize, &digit| {
+                sum.checked_mul(10)?
+                    .checked_add(char::from(digit).to_digit(10)? as usize)
+            };
+            digits
+                .iter()
+                .try_fold(0, append)
+                .filter(|_| !digits.is_empty())
+        };
+        let colon = text
+            .iter()
+            .take(MAX_PREFIX)
+            .position(|&byte| byte == b':')?;
+        let lengths = text[..colon].strip_prefix(b"+")?;
+        let comma = lengths.iter().position(|&byte| byte == b',')?;
+        Some(Self {
+            len: colon + 1,
+            key: number(&lengths[..comma])?,
+            value: number(&lengths[comma + 1..])?,
+        })
+    }
+}
+
+pub(super) fn starts_record(head: &[u8]) -> bool {
+    Prefix::parse(head).is_some()
+}
+
+pub(super) fn read<O: Emit>(
+    window: &mut Window,
+    options: &ReadOptions,
+    out: &mut O,
+) -> Result<(), O::Error> {
+    // The line break that ended the last record. A CR's LF is not an empty line.
+    let (mut record_end, mut complete) = (None, false);
+    while window.fill_to(1)? {
+        let first = window.unread()[0];
+        if matches!(first, b'\r' | b'\n') {
+            complete = (record_end.take(), first) != (Some(b'\r'), b'\n');
+            window.consume(1);
+            continue;
+        }
+        let (prefix, len) = frame(window, options)?;
+        let record = &window.unread()[prefix.len..len];
+        let (key, value) = (
+            &record[..prefix.key],
+            &record[prefix.key + 2..][..prefix.value],
+        );
+        out.record(key, value, window.place())?;
+        (record_end, complete) = (record.last().copied(), false);
+        window.consume(len);
+    }
+    if complete {
+        Ok(())
+    } else {
+        Err(cut_off(window, "without the empty line that ends cdb text").into())
+    }
+}
+
+/// Makes one whole record unread, and returns its length with the line break after it.
+fn frame(window: &mut Window, options: &ReadOptions) -> Result<(Prefix, usize), Error> {
+    let line = window.place().line;
+    let prefix = loop {
+        if let Some(prefix) = Prefix::parse(window.unread()) {
+            break prefix;
+        }
+        let text = window.unread();
+        if text.len() >= MAX_PREFIX || text[0] != b'+' || text.contains(&b'\n') {
+            return Err(Error::at(
+                line,
+                "expected a record that starts like +3,5:key->value; a binary cdb file must first \
+                 be turned into text with `cdb -d`",
+            ));
+        }
+        if !window.fill()? {
+            return Err(cut_off(window, "inside a record"));
+        }
+    };
+    for (what, len, limit) in [
+        ("key", prefix.key, options.max_key),
+        ("value", prefix.value, options.max_value),
+    ] {
+        if len > limit {
+            return Err(Error::at(
+                line,
+                format!("a {what} of {len} bytes is longer than the limit of {limit} bytes"),
+            ));
+        }
+    }
+    let arrow = prefix.len.saturating_add(prefix.key);
+    let len = arrow.saturating_add(prefix.value).saturating_add(3);
+    // The buffer grows with the bytes that arrive, never by what the lengths claim.
+    if !window.fill_to(len)? {
+        return Err(cut_off(window, "inside a record"));
+    }
+    let record = &window.unread()[..len];
+    if !record[arrow..].starts_with(b"->") || !matches!(record[len - 1], b'\r' | b'\n') {
+        return Err(Error::at(
+            line,
+            format!(
+                "the record does not match its lengths {},{}; they count bytes, so the text must \
+                 not be edited or converted after it was dumped",
+                prefix.key, prefix.value
+            ),
+        ));
+    }
+    Ok((prefix, len))
+}
+
+fn cut_off(window: &Window, how: &str) -> Error {
+    Error::at(
+        window.place().line,
+        format!("the input is cut off: it ends {how}; dump it again"),
+    )
+}
+
+/// `lengths` are those of the real key and value, which a terminal is shown in escaped form.
+pub(super) fn write(
+    key: &[u8],
+    value: &[u8],
+    lengths: (usize, usize),
+    out: &mut Vec<u8>,
+) -> io::Result<()> {
+    write!(out, "+{},{}:", lengths.0, lengths.1)?;
+    for part in [key, b"->", value, b"\n"] {
+        out.extend_from_slice(part);
+    }
+    Ok(())
+}

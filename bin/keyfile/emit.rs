@@ -1,0 +1,109 @@
+//! The last step of every parser: hexadecimal, positions as values and size limits, then the sink.
+
+use std::io::Write;
+
+use super::escape::quoted;
+use super::window::Place;
+use super::{Error, Format, Note, ReadOptions, Record, ValueSource, hex};
+
+/// What a parser hands its findings to.
+pub(super) trait Emit {
+    type Error: From<Error>;
+
+    fn record(&mut self, key: &[u8], value: &[u8], place: Place) -> Result<(), Self::Error>;
+    fn note(&mut self, note: Note);
+}
+
+pub(super) struct Emitter<'a, S> {
+    sink: S,
+    options: &'a ReadOptions,
+    hex: bool,
+    /// Keys and values go to the sink as the parser found them.
+    direct: bool,
+    key: Vec<u8>,
+    value: Vec<u8>,
+    notes: Vec<Note>,
+}
+
+impl<'a, S> Emitter<'a, S> {
+    pub fn new(format: Format, options: &'a ReadOptions, sink: S) -> Self {
+        let hex = options.hex && format.is_text();
+        let direct = !hex && matches!(options.value, ValueSource::Rest | ValueSource::Column(_));
+        Self {
+            sink,
+            options,
+            hex,
+            direct,
+            key: Vec::new(),
+            value: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    pub fn into_notes(self) -> Vec<Note> {
+        self.notes
+    }
+
+    /// Fills `self.value`, and `self.key` if the input is hexadecimal.
+    fn convert(&mut self, key: &[u8], value: &[u8], place: Place) -> Result<(), Error> {
+        let bad = |what: &str, why: String| Error::at(place.line, format!("the {what} {why}"));
+        if self.hex {
+            hex::decode(key, &mut self.key).map_err(|why| bad("key", why))?;
+        }
+        self.value.clear();
+        match self.options.value {
+            ValueSource::Empty => {}
+            ValueSource::LineNumber => write!(self.value, "{}", place.line)?,
+            ValueSource::ByteOffset => write!(self.value, "{}", place.offset)?,
+            ValueSource::Rest | ValueSource::Column(_) => {
+                hex::decode(value, &mut self.value).map_err(|why| bad("value", why))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<E: From<Error>, S: FnMut(Record<'_>) -> Result<(), E>> Emit for Emitter<'_, S> {
+    type Error = E;
+
+    #[inline(always)]
+    fn record(&mut self, key: &[u8], value: &[u8], place: Place) -> Result<(), E> {
+        let mut record = Record {
+            key,
+            value,
+            line: place.line,
+        };
+        if !self.direct {
+            self.convert(key, value, place)?;
+            record.value = &self.value;
+            if self.hex {
+                record.key = &self.key;
+            }
+        }
+        if record.key.len() > self.options.max_key || record.value.len() > self.options.max_value {
+            return Err(too_long(record, self.options).into());
+        }
+        (self.sink)(record)
+    }
+
+    fn note(&mut self, note: Note) {
+        self.notes.push(note);
+    }
+}
+
+#[cold]
+fn too_long(record: Record<'_>, options: &ReadOptions) -> Error {
+    let message = if record.key.len() > options.max_key {
+        format!(
+            "the key {} is longer than the limit of {} bytes; shorten it, or check --format and --key",
+            quoted(record.key),
+            options.max_key
+        )
+    } else {
+        format!(
+            "the value is longer than the limit of {} bytes",
+            options.max_value
+        )
+    };
+    Error::at(record.line, message)
+}

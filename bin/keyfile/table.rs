@@ -1,0 +1,332 @@
+//! Rows of cells, as csv and tsv have them, and the choice of a row's key and value.
+
+use super::emit::Emit;
+use super::escape::{list, quoted};
+use super::header::{self, SAMPLE_ROWS};
+use super::window::{HEAD_LEN, Place, Window};
+use super::{Error, Format, ReadOptions, ValueSource, csv};
+
+/// Bounds the memory that a line of nothing but delimiters takes.
+const MAX_COLUMNS: usize = 1 << 16;
+
+#[derive(Clone, Default)]
+pub(super) struct Row {
+    text: Vec<u8>,
+    /// Where each cell ends in `text`, and the next one starts.
+    ends: Vec<usize>,
+    pub place: Place,
+    /// A quoted cell has text after its closing quote.
+    pub misquoted: bool,
+}
+
+impl Row {
+    pub fn start(&mut self, place: Place) {
+        self.text.clear();
+        self.ends.clear();
+        self.place = place;
+        self.misquoted = false;
+    }
+
+    /// Adds to the cell that is being read, and returns all of it.
+    pub fn append(&mut self, text: &[u8]) -> &[u8] {
+        self.text.extend_from_slice(text);
+        &self.text[self.ends.last().copied().unwrap_or(0)..]
+    }
+
+    pub fn end_cell(&mut self) -> Result<(), Error> {
+        if self.ends.len() == MAX_COLUMNS {
+            let message = format!("the row has more than the limit of {MAX_COLUMNS} columns");
+            return Err(Error::at(self.place.line, message));
+        }
+        self.ends.push(self.text.len());
+        Ok(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The number of cells up to the last one that holds something.
+    pub fn used_len(&self) -> usize {
+        match self.text.len() {
+            0 => 0,
+            all => self.ends.partition_point(|&end| end < all) + 1,
+        }
+    }
+
+    /// A cell that the row lacks is empty.
+    fn cell(&self, index: usize) -> &[u8] {
+        let Some(&end) = self.ends.get(index) else {
+            return &[];
+        };
+        &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..end]
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &[u8]> {
+        (0..self.len()).map(|index| self.cell(index))
+    }
+
+    fn is_blank(&self) -> bool {
+        self.text.is_empty() || self.len() == 1 && self.text.trim_ascii().is_empty()
+    }
+}
+
+/// Splits input into rows.
+pub(super) trait Splitter {
+    /// Reads the next row into `row`. False at the end of the input.
+    fn next_row(&mut self, window: &mut Window, row: &mut Row) -> Result<bool, Error>;
+}
+
+/// The first rows of `window` that are not blank. Errors are left for the real pass to report.
+pub(super) fn sample(window: &Window, mut splitter: impl Splitter) -> Vec<Row> {
+    let (mut window, mut row, mut rows) = (window.sample(), Row::default(), Vec::new());
+    while rows.len() < SAMPLE_ROWS && splitter.next_row(&mut window, &mut row).unwrap_or(false) {
+        if !row.is_blank() {
+            rows.push(row.clone());
+        }
+    }
+    rows
+}
+
+/// Reads on until the head holds the header and a row under it, or can get no longer.
+pub(super) fn await_header(
+    window: &mut Window,
+    options: &ReadOptions,
+    sample: impl Fn(&Window) -> Result<Vec<Row>, Error>,
+) -> Result<Vec<Row>, Error> {
+    loop {
+        let rows = sample(window);
+        let settled = rows.as_ref().is_ok_and(|rows| {
+            let at = header::locate(rows, options);
+            rows.len() > at + 1 && header::has_named_columns(&rows[at], options)
+        });
+        if settled || !window.extend_head()? {
+            return rows;
+        }
+    }
+}
+
+#[derive(PartialEq)]
+enum Stage {
+    /// The sample had no row. That is right only if the input has none.
+    HeaderUnseen,
+    UpToHeader,
+    Body,
+}
+
+/// Turns rows into records.
+pub(super) struct Table<'a> {
+    options: &'a ReadOptions,
+    format: Format,
+    delimiter: u8,
+    key: usize,
+    value: Option<usize>,
+    stage: Stage,
+    /// The line of the header, or else of the first row.
+    first_line: u64,
+    /// The number of columns, where the header or a csv's first row fixes it.
+    width: Option<usize>,
+    joined: Vec<u8>,
+}
+
+impl<'a> Table<'a> {
+    /// `top` is the sample of a table that has a header.
+    pub fn new(
+        format: Format,
+        delimiter: u8,
+        top: Option<&[Row]>,
+        options: &'a ReadOptions,
+        out: &mut impl Emit,
+    ) -> Result<Self, Error> {
+        let mut table = Self {
+            options,
+            format,
+            delimiter,
+            key: 0,
+            value: None,
+            stage: Stage::Body,
+            first_line: 0,
+            width: None,
+            joined: Vec::new(),
+        };
+        let header = match top {
+            Some([]) => {
+                table.stage = Stage::HeaderUnseen;
+                return Ok(table);
+            }
+            Some(rows) => Some(find_header(rows, options, out)),
+            None => None,
+        };
+        // Where even the names are quoted, the quotes around keys and values are not data.
+        if let Some(header) = header
+            && format == Format::Tsv
+            && options.format.is_none()
+            && header.cell(0).starts_with(b"\"")
+        {
+            let message = "the header is quoted, but in a tsv quotes are data; give --format csv to remove them, or --format tsv to keep them";
+            return Err(Error::at(header.place.line, message));
+        }
+        if let Some(column) = &options.key {
+            table.key = header::resolve("--key", column, header)?;
+        }
+        if let Some(column) = options.value_column() {
+            table.value = Some(header::resolve("--value", column, header)?);
+        }
+        if let Some(header) = header {
+            table.stage = Stage::UpToHeader;
+            table.first_line = header.place.line;
+            table.width = Some(header.used_len().max(table.last_chosen() + 1));
+        }
+        Ok(table)
+    }
+
+    fn last_chosen(&self) -> usize {
+        self.key.max(self.value.unwrap_or(0))
+    }
+
+    pub fn read<O: Emit>(
+        mut self,
+        window: &mut Window,
+        mut splitter: impl Splitter,
+        out: &mut O,
+    ) -> Result<(), O::Error> {
+        let (mut row, mut told_of_odd_key) = (Row::default(), false);
+        while splitter.next_row(window, &mut row)? {
+            if row.is_blank() {
+                continue;
+            }
+            if self.stage == Stage::HeaderUnseen {
+                let message = format!(
+                    "there is no whole header in the first {HEAD_LEN} bytes; give --skip-lines or --no-header"
+                );
+                return Err(Error::at(row.place.line, message).into());
+            }
+            if self.stage == Stage::UpToHeader {
+                if row.place.line >= self.first_line {
+                    self.stage = Stage::Body;
+                }
+                continue;
+            }
+            if self.format == Format::Csv && self.width.is_none() {
+                (self.width, self.first_line) = (Some(row.len()), row.place.line);
+            }
+            self.check_shape(&row)?;
+            let (options, key) = (self.options, row.cell(self.key));
+            if !told_of_odd_key && let Some(oddity) = oddity(key) {
+                told_of_odd_key = true;
+                out.note(format!(
+                    "line {}: the key {} {oddity}; this and any like it are taken as they are",
+                    row.place.line,
+                    quoted(key)
+                ));
+            }
+            let value = self.value_of(&row);
+            match options.unescape_formulas {
+                true => out.record(
+                    csv::unescape_formula(key),
+                    csv::unescape_formula(value),
+                    row.place,
+                )?,
+                false => out.record(key, value, row.place)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// A row of the wrong shape usually has its cells in the wrong columns.
+    fn check_shape(&self, row: &Row) -> Result<(), Error> {
+        let fail = |message: String| Err(Error::at(row.place.line, message));
+        if row.misquoted {
+            return fail(
+                "a quoted cell has text after its closing quote; close each quote, and write a \
+                 quote inside a cell twice, or give the right --delimiter"
+                    .to_owned(),
+            );
+        }
+        let (cells, takes_rest) = (row.len(), self.options.value == ValueSource::Rest);
+        if self.key >= cells {
+            return fail(format!(
+                "the key is column {}, but the row ends after column {cells}; mend the row, or check --key and --delimiter",
+                self.key + 1
+            ));
+        }
+        // The rest of a tsv line is a value whatever it holds.
+        if self.options.ragged || takes_rest && self.format == Format::Tsv && self.key == 0 {
+            return Ok(());
+        }
+        let needed = match (self.width, self.format) {
+            (Some(width), Format::Csv) if takes_rest => width,
+            _ => self.last_chosen() + 1,
+        };
+        match self.width {
+            _ if cells < needed => fail(format!(
+                "the row ends after column {cells} of {}; mend it, or give --ragged to take \
+                 missing cells as empty",
+                self.width.unwrap_or(0).max(needed)
+            )),
+            Some(width) if row.used_len() > width => fail(format!(
+                "the row has {cells} cells, but line {} has {width}; if a cell holds the delimiter, \
+                 quote it{}; or give --delimiter, --skip-lines to pass over a title, or --ragged \
+                 to drop extra cells",
+                self.first_line,
+                if self.format == Format::Tsv {
+                    " and give --format csv"
+                } else {
+                    ""
+                }
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn value_of<'r>(&'r mut self, row: &'r Row) -> &'r [u8] {
+        if let Some(column) = self.value {
+            return row.cell(column);
+        }
+        if self.options.value != ValueSource::Rest {
+            return &[];
+        }
+        let width = match (self.format, self.width) {
+            (Format::Csv, Some(width)) => width,
+            _ => row.len(),
+        };
+        if width == 2 {
+            return row.cell(usize::from(self.key == 0));
+        }
+        self.joined.clear();
+        for index in (0..width).filter(|&index| index != self.key) {
+            // With commas whatever the delimiter, so that the value does not depend on the locale.
+            if self.format == Format::Csv {
+                csv::write_cell(row.cell(index), false, &mut self.joined);
+                self.joined.push(b',');
+            } else {
+                self.joined.extend_from_slice(row.cell(index));
+                self.joined.push(self.delimiter);
+            }
+        }
+        self.joined.pop();
+        &self.joined
+    }
+}
+
+/// What suggests that a key is a slip, such as a row of units or a space after each comma.
+fn oddity(key: &[u8]) -> Option<&'static str> {
+    match key {
+        [] => Some("is empty"),
+        [b' ', ..] | [.., b' '] => Some("starts or ends with a space"),
+        _ => None,
+    }
+}
+
+fn find_header<'r>(rows: &'r [Row], options: &ReadOptions, out: &mut impl Emit) -> &'r Row {
+    let at = header::locate(rows, options);
+    let header = &rows[at];
+    if at > 0 {
+        out.note(format!(
+            "took line {} ({}) for the header and what is above it for a title; --skip-lines overrides this",
+            header.place.line,
+            list(header.cells())
+        ));
+    }
+    header
+}
