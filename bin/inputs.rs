@@ -88,6 +88,7 @@ impl<'a> Inputs<'a> {
                     pause().map_err(|error| failure = Some(error)).is_ok()
                 },
                 last_count: 0,
+                ended: false,
             };
             let base = position;
             self.bases.push(base);
@@ -157,14 +158,20 @@ struct Watched<'a> {
     source: Box<dyn Read>,
     before_read: &'a mut dyn FnMut(usize) -> bool,
     last_count: usize,
+    /// A terminal would wait for another Ctrl-D if it were read again.
+    ended: bool,
 }
 
 impl Read for Watched<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.ended {
+            return Ok(0);
+        }
         if !(self.before_read)(std::mem::take(&mut self.last_count)) {
             return Err(io::Error::other("reading was stopped"));
         }
         self.last_count = self.source.read(buffer)?;
+        self.ended = self.last_count == 0 && !buffer.is_empty();
         Ok(self.last_count)
     }
 }

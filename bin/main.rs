@@ -41,7 +41,7 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
 
-    /// Print no progress, summaries or notices, only errors
+    /// Print no progress, summaries or notices, only errors and warnings of lost data
     #[arg(
         short,
         long,

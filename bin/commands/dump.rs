@@ -51,7 +51,8 @@ pub struct Args {
     max_line: Option<usize>,
 
     /// Decode this page, counted from 0, even if it is damaged; with --hex, add its bytes
-    #[arg(long, value_name = "N", conflicts_with_all = ["format", "encoding", "escape_formulas", "max_line"])]
+    #[arg(long, value_name = "N")]
+    #[arg(conflicts_with_all = ["format", "encoding", "escape_formulas", "max_line"])]
     page: Option<u64>,
 }
 

@@ -32,7 +32,8 @@ pub struct Args {
 
     /// The key
     #[arg(id = "one_key", value_name = "KEY", allow_negative_numbers = true)]
-    #[arg(required_unless_present = "from", conflicts_with_all = ["from", "key_file", "value_source"])]
+    #[arg(required_unless_present = "from")]
+    #[arg(conflicts_with_all = ["from", "key_file", "value_source"])]
     key: Option<OsString>,
 
     /// Its value

@@ -61,7 +61,10 @@ pub fn run(args: &Args, console: &Console) -> Result<Status> {
         )),
     }
     if saved.may_be_stale {
-        console.warn(format_args!("{new}: it may hold keys that had been deleted and values that had been replaced; check it before use"));
+        console.warn(format_args!(
+            "{new}: it may hold keys that had been deleted and values that had been replaced; \
+             check it before use"
+        ));
     }
     if args.json {
         output::print_json(&json!({

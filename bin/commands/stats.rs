@@ -110,7 +110,11 @@ fn single(entry: usize) -> RangeInclusive<u64> {
 fn as_json(stats: &Stats, file_bytes: u64) -> Value {
     let histogram = |buckets: Vec<Bucket>| -> Value {
         let used = buckets.into_iter().filter(|bucket| bucket.count > 0);
-        used.map(|Bucket { range, count }| json!({"min": range.start(), "max": range.end(), "count": count})).collect()
+        used.map(|Bucket { range, count }| {
+            let (min, max) = range.into_inner();
+            json!({"min": min, "max": max, "count": count})
+        })
+        .collect()
     };
     let parts = parts(stats, file_bytes)
         .into_iter()

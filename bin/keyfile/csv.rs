@@ -8,7 +8,8 @@ use memchr::memchr_iter;
 use super::detect::first_line;
 use super::emit::Emit;
 use super::escape::quoted;
-use super::table::{self, Row, Splitter, Table};
+use super::row::{Row, Splitter};
+use super::table::Table;
 use super::window::Window;
 use super::{Error, Format, ReadOptions, header};
 
@@ -27,9 +28,9 @@ pub(super) fn read<O: Emit>(
         Some(delimiter) => Ok(delimiter),
         None => choose_delimiter(window, options),
     };
-    let sample = |window: &Window| Ok(table::sample(window, Cells::new(delimiter_of(window)?)));
+    let sample = |window: &Window| Ok(header::sample(window, Cells::new(delimiter_of(window)?)));
     let top = has_header(options)
-        .then(|| table::await_header(window, options, sample))
+        .then(|| header::await_sample(window, options, sample))
         .transpose()?;
     let delimiter = delimiter_of(window)?;
     Table::new(Format::Csv, delimiter, top.as_deref(), options, out)?.read(
@@ -60,7 +61,7 @@ fn choose_delimiter(window: &Window, options: &ReadOptions) -> Result<u8, Error>
     let mut candidates: Vec<_> = [b',', b';', b'\t', b'|']
         .into_iter()
         .filter_map(|delimiter| {
-            let rows = table::sample(window, Cells::new(delimiter));
+            let rows = header::sample(window, Cells::new(delimiter));
             let titles = if has_header(options) {
                 header::locate(&rows, options)
             } else {
@@ -159,7 +160,8 @@ impl Splitter for Cells {
             } else if at_end {
                 return Err(Error::at(
                     row.place.line,
-                    "a quote opened in this row is never closed; close it, or write a quote inside a cell twice",
+                    "a quote opened in this row is never closed; close it, or write a quote \
+                     inside a cell twice",
                 ));
             }
         }

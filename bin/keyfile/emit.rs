@@ -95,7 +95,8 @@ impl<E: From<Error>, S: FnMut(Record<'_>) -> Result<(), E>> Emit for Emitter<'_,
 fn too_long(record: Record<'_>, options: &ReadOptions) -> Error {
     let message = if record.key.len() > options.max_key {
         format!(
-            "the key {} is longer than the limit of {} bytes; shorten it, or check --format and --key",
+            "the key {} is longer than the limit of {} bytes; shorten it, or check --format and \
+             --key",
             quoted(record.key),
             options.max_key
         )

@@ -2,14 +2,44 @@
 
 use super::escape::{list, quoted};
 use super::options::column_number;
-use super::table::Row;
+use super::row::{Row, Splitter};
+use super::window::Window;
 use super::{Error, ReadOptions};
 
 /// How many rows from the top are examined.
-pub(super) const SAMPLE_ROWS: usize = 100;
+const SAMPLE_ROWS: usize = 100;
 
 /// More single cells than this at the top are a column, not a title.
 const MAX_TITLE_ROWS: usize = 10;
+
+/// The first rows of `window` that are not blank. Errors are left for the real pass to report.
+pub(super) fn sample(window: &Window, mut splitter: impl Splitter) -> Vec<Row> {
+    let (mut window, mut row, mut rows) = (window.sample(), Row::default(), Vec::new());
+    while rows.len() < SAMPLE_ROWS && splitter.next_row(&mut window, &mut row).unwrap_or(false) {
+        if !row.is_blank() {
+            rows.push(row.clone());
+        }
+    }
+    rows
+}
+
+/// Reads on until the head holds the header and a row under it, or can get no longer.
+pub(super) fn await_sample(
+    window: &mut Window,
+    options: &ReadOptions,
+    sample: impl Fn(&Window) -> Result<Vec<Row>, Error>,
+) -> Result<Vec<Row>, Error> {
+    loop {
+        let rows = sample(window);
+        let settled = rows.as_ref().is_ok_and(|rows| {
+            let at = locate(rows, options);
+            rows.len() > at + 1 && has_named_columns(&rows[at], options)
+        });
+        if settled || !window.extend_head()? {
+            return rows;
+        }
+    }
+}
 
 /// A name as people mean it: case and the spaces around it do not count.
 pub(super) fn fold(name: &[u8]) -> String {

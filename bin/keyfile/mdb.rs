@@ -46,7 +46,8 @@ pub(super) fn read<O: Emit>(window: &mut Window, out: &mut O) -> Result<(), O::E
     }
     while let Some((line, place)) = window.next_line()? {
         if !line.is_empty() {
-            let message = "more follows DATA=END, but an index holds one database; dump one at a time with `mdb_dump -s NAME`";
+            let message = "more follows DATA=END, but an index holds one database; dump one at a \
+                           time with `mdb_dump -s NAME`";
             return Err(Error::at(place.line, message).into());
         }
     }
@@ -63,7 +64,8 @@ fn read_header(window: &mut Window) -> Result<Header, Error> {
             b"VERSION=2" | b"VERSION=3" => versioned = true,
             _ if !versioned => {
                 return fail(format!(
-                    "expected VERSION=3, found {}; a database must first be turned into text with `mdb_dump`",
+                    "expected VERSION=3, found {}; a database must first be turned into text \
+                     with `mdb_dump`",
                     quoted(line)
                 ));
             }
@@ -104,7 +106,8 @@ fn cut_off(window: &Window, marker: &str) -> Error {
 fn decode(line: &[u8], header: &Header, bytes: &mut Vec<u8>) -> Result<(), String> {
     let Some(mut text) = line.strip_prefix(b" ") else {
         return Err(format!(
-            "expected a key or a value, which starts with a space, found {}; the dump is cut off or was edited",
+            "expected a key or a value, which starts with a space, found {}; the dump is cut off \
+             or was edited",
             quoted(line)
         ));
     };

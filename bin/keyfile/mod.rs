@@ -16,6 +16,7 @@ pub mod hex;
 mod jsonl;
 mod mdb;
 mod options;
+mod row;
 mod table;
 mod tsv;
 mod unpack;

@@ -1,110 +1,11 @@
-//! Rows of cells, as csv and tsv have them, and the choice of a row's key and value.
+//! Turns the rows of a csv or tsv into records: their shape, their key and their value.
 
 use super::emit::Emit;
 use super::escape::{list, quoted};
-use super::header::{self, SAMPLE_ROWS};
-use super::window::{HEAD_LEN, Place, Window};
+use super::header;
+use super::row::{Row, Splitter};
+use super::window::{HEAD_LEN, Window};
 use super::{Error, Format, ReadOptions, ValueSource, csv};
-
-/// Bounds the memory that a line of nothing but delimiters takes.
-const MAX_COLUMNS: usize = 1 << 16;
-
-#[derive(Clone, Default)]
-pub(super) struct Row {
-    text: Vec<u8>,
-    /// Where each cell ends in `text`, and the next one starts.
-    ends: Vec<usize>,
-    pub place: Place,
-    /// A quoted cell has text after its closing quote.
-    pub misquoted: bool,
-}
-
-impl Row {
-    pub fn start(&mut self, place: Place) {
-        self.text.clear();
-        self.ends.clear();
-        self.place = place;
-        self.misquoted = false;
-    }
-
-    /// Adds to the cell that is being read, and returns all of it.
-    pub fn append(&mut self, text: &[u8]) -> &[u8] {
-        self.text.extend_from_slice(text);
-        &self.text[self.ends.last().copied().unwrap_or(0)..]
-    }
-
-    pub fn end_cell(&mut self) -> Result<(), Error> {
-        if self.ends.len() == MAX_COLUMNS {
-            let message = format!("the row has more than the limit of {MAX_COLUMNS} columns");
-            return Err(Error::at(self.place.line, message));
-        }
-        self.ends.push(self.text.len());
-        Ok(())
-    }
-
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    /// The number of cells up to the last one that holds something.
-    pub fn used_len(&self) -> usize {
-        match self.text.len() {
-            0 => 0,
-            all => self.ends.partition_point(|&end| end < all) + 1,
-        }
-    }
-
-    /// A cell that the row lacks is empty.
-    fn cell(&self, index: usize) -> &[u8] {
-        let Some(&end) = self.ends.get(index) else {
-            return &[];
-        };
-        &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..end]
-    }
-
-    pub fn cells(&self) -> impl Iterator<Item = &[u8]> {
-        (0..self.len()).map(|index| self.cell(index))
-    }
-
-    fn is_blank(&self) -> bool {
-        self.text.is_empty() || self.len() == 1 && self.text.trim_ascii().is_empty()
-    }
-}
-
-/// Splits input into rows.
-pub(super) trait Splitter {
-    /// Reads the next row into `row`. False at the end of the input.
-    fn next_row(&mut self, window: &mut Window, row: &mut Row) -> Result<bool, Error>;
-}
-
-/// The first rows of `window` that are not blank. Errors are left for the real pass to report.
-pub(super) fn sample(window: &Window, mut splitter: impl Splitter) -> Vec<Row> {
-    let (mut window, mut row, mut rows) = (window.sample(), Row::default(), Vec::new());
-    while rows.len() < SAMPLE_ROWS && splitter.next_row(&mut window, &mut row).unwrap_or(false) {
-        if !row.is_blank() {
-            rows.push(row.clone());
-        }
-    }
-    rows
-}
-
-/// Reads on until the head holds the header and a row under it, or can get no longer.
-pub(super) fn await_header(
-    window: &mut Window,
-    options: &ReadOptions,
-    sample: impl Fn(&Window) -> Result<Vec<Row>, Error>,
-) -> Result<Vec<Row>, Error> {
-    loop {
-        let rows = sample(window);
-        let settled = rows.as_ref().is_ok_and(|rows| {
-            let at = header::locate(rows, options);
-            rows.len() > at + 1 && header::has_named_columns(&rows[at], options)
-        });
-        if settled || !window.extend_head()? {
-            return rows;
-        }
-    }
-}
 
 #[derive(PartialEq)]
 enum Stage {
@@ -114,7 +15,6 @@ enum Stage {
     Body,
 }
 
-/// Turns rows into records.
 pub(super) struct Table<'a> {
     options: &'a ReadOptions,
     format: Format,
@@ -163,7 +63,8 @@ impl<'a> Table<'a> {
             && options.format.is_none()
             && header.cell(0).starts_with(b"\"")
         {
-            let message = "the header is quoted, but in a tsv quotes are data; give --format csv to remove them, or --format tsv to keep them";
+            let message = "the header is quoted, but in a tsv quotes are data; give --format csv \
+                           to remove them, or --format tsv to keep them";
             return Err(Error::at(header.place.line, message));
         }
         if let Some(column) = &options.key {
@@ -197,7 +98,8 @@ impl<'a> Table<'a> {
             }
             if self.stage == Stage::HeaderUnseen {
                 let message = format!(
-                    "there is no whole header in the first {HEAD_LEN} bytes; give --skip-lines or --no-header"
+                    "there is no whole header in the first {HEAD_LEN} bytes; give --skip-lines \
+                     or --no-header"
                 );
                 return Err(Error::at(row.place.line, message).into());
             }
@@ -246,7 +148,8 @@ impl<'a> Table<'a> {
         let (cells, takes_rest) = (row.len(), self.options.value == ValueSource::Rest);
         if self.key >= cells {
             return fail(format!(
-                "the key is column {}, but the row ends after column {cells}; mend the row, or check --key and --delimiter",
+                "the key is column {}, but the row ends after column {cells}; mend the row, or \
+                 check --key and --delimiter",
                 self.key + 1
             ));
         }
@@ -265,7 +168,8 @@ impl<'a> Table<'a> {
                 self.width.unwrap_or(0).max(needed)
             )),
             Some(width) if row.used_len() > width => fail(format!(
-                "the row has {cells} cells, but line {} has {width}; if a cell holds the delimiter, \
+                "the row has {cells} cells, but line {} has {width}; if a cell holds the \
+                 delimiter, \
                  quote it{}; or give --delimiter, --skip-lines to pass over a title, or --ragged \
                  to drop extra cells",
                 self.first_line,
@@ -323,7 +227,8 @@ fn find_header<'r>(rows: &'r [Row], options: &ReadOptions, out: &mut impl Emit) 
     let header = &rows[at];
     if at > 0 {
         out.note(format!(
-            "took line {} ({}) for the header and what is above it for a title; --skip-lines overrides this",
+            "took line {} ({}) for the header and what is above it for a title; --skip-lines \
+             overrides this",
             header.place.line,
             list(header.cells())
         ));

@@ -4,9 +4,10 @@ use memchr::{memchr, memchr2, memchr3};
 
 use super::detect::first_line;
 use super::emit::Emit;
-use super::table::{self, Row, Splitter, Table};
+use super::row::{Row, Splitter};
+use super::table::Table;
 use super::window::Window;
-use super::{Error, Format, Note, ReadOptions, csv};
+use super::{Error, Format, Note, ReadOptions, csv, header};
 
 pub(super) fn read<O: Emit>(
     window: &mut Window,
@@ -24,9 +25,9 @@ pub(super) fn read<O: Emit>(
     if !has_header && options.key.is_none() && options.value_column().is_none() {
         return read_plain(window, delimiter, out);
     }
-    let sample = |window: &Window| Ok(table::sample(window, Cells(delimiter)));
+    let sample = |window: &Window| Ok(header::sample(window, Cells(delimiter)));
     let top = has_header
-        .then(|| table::await_header(window, options, sample))
+        .then(|| header::await_sample(window, options, sample))
         .transpose()?;
     Table::new(Format::Tsv, delimiter, top.as_deref(), options, out)?.read(
         window,
@@ -67,9 +68,11 @@ fn resembles_csv(head: &[u8], delimiter: u8, options: &ReadOptions) -> Option<No
             .any(|cell| cell.starts_with(b"\""))
     };
     let note = if memchr(b'\t', head).is_none() && (on_all_lines(b',') || on_all_lines(b';')) {
-        "read as tsv with each whole line as a key; give --format csv if it has columns, or --format tsv if not"
+        "read as tsv with each whole line as a key; give --format csv if it has columns, or \
+         --format tsv if not"
     } else if lines().any(is_quoted) {
-        "read as tsv, in which quotes are data; give --format csv --delimiter tab if they enclose cells, or --format tsv if not"
+        "read as tsv, in which quotes are data; give --format csv --delimiter tab if they \
+         enclose cells, or --format tsv if not"
     } else {
         return None;
     };

@@ -19,6 +19,18 @@ fn names(object: &Value) -> String {
     names.join(" ")
 }
 
+/// What `dump --page` prints for each page of `i.tp`.
+fn all_pages(sandbox: &Sandbox) -> String {
+    let decode = |page| {
+        sandbox
+            .run(&format!("dump i.tp --page {page}"))
+            .succeeds()
+            .text()
+            .to_owned()
+    };
+    (0..sandbox.read("i.tp").len() / 4096).map(decode).collect()
+}
+
 #[test]
 fn info_tells_what_build_was_given() {
     let sandbox = Sandbox::new();
@@ -35,15 +47,23 @@ fn info_tells_what_build_was_given() {
         .shows(&["16384", &seed, "\"é\""]);
     let info = sandbox.run("info i.tp --json").succeeds().json();
     let expected = json!({
-        "records": 2, "file_bytes": sandbox.read("i.tp").len(), "format_version": 1, "page_size": 16_384,
-        "target_fill": 0.5, "seed": seed, "commits": 0, "metadata": "\"é\"", "metadata_hex": "22c3a922",
+        "records": 2,
+        "file_bytes": sandbox.read("i.tp").len(),
+        "format_version": 1,
+        "page_size": 16_384,
+        "target_fill": 0.5,
+        "seed": seed,
+        "commits": 0,
+        "metadata": "\"é\"",
+        "metadata_hex": "22c3a922",
     });
     for (name, value) in expected.as_object().unwrap() {
         assert_eq!(&info[name], value, "{name}");
     }
     assert_eq!(
         names(&info),
-        "records file_bytes committed_bytes live_bytes format_version writer_flags page_size target_fill seed \
+        "records file_bytes committed_bytes live_bytes format_version writer_flags page_size \
+         target_fill seed \
          segments blocks moved_blocks commits commit_records directory_bytes metadata metadata_hex"
     );
 }
@@ -70,7 +90,9 @@ fn stats_account_for_every_byte_and_record() {
     );
     assert_eq!(stats["extent_records"], 1);
     let sizes = json!([
-        {"min": 8, "max": 15, "count": 1000}, {"min": 16, "max": 31, "count": 2000}, {"min": 8192, "max": 16_383, "count": 1},
+        {"min": 8, "max": 15, "count": 1000},
+        {"min": 16, "max": 31, "count": 2000},
+        {"min": 8192, "max": 16_383, "count": 1},
     ]);
     assert_eq!(stats["record_size"], sizes);
     let total = |name: &str| {
@@ -88,7 +110,8 @@ fn stats_account_for_every_byte_and_record() {
     );
     assert_eq!(
         names(&stats),
-        "records file_bytes away_records extent_records overhead_bytes_per_record pages_per_hit pages_per_miss \
+        "records file_bytes away_records extent_records overhead_bytes_per_record pages_per_hit \
+         pages_per_miss \
          bytes block_fill_percent record_size probe_length"
     );
     assert_eq!(
@@ -128,15 +151,7 @@ fn explain_names_the_page_on_which_the_record_lies() {
     let sandbox = Sandbox::with_index(&numbered(3000));
     let bytes = sandbox.read("i.tp");
     // A key that `dump --page` shows in its second block, and one in its first.
-    let pages: String = (0..bytes.len() / 4096)
-        .map(|page| {
-            sandbox
-                .run(&format!("dump i.tp --page {page}"))
-                .succeeds()
-                .text()
-                .to_owned()
-        })
-        .collect();
+    let pages = all_pages(&sandbox);
     assert_eq!(pages.matches("\" -> \"").count(), 3000);
     for (block, words) in [
         (" first ", ["not asked", "1 (page "]),
@@ -162,15 +177,7 @@ fn explain_names_the_page_on_which_the_record_lies() {
 fn every_kind_of_page_is_decoded() {
     let sandbox = Sandbox::with_index(&records(&[("a", "1"), ("big", &"v".repeat(20_000))]));
     let count = sandbox.read("i.tp").len() / 4096;
-    let pages: String = (0..count)
-        .map(|page| {
-            sandbox
-                .run(&format!("dump i.tp --page {page}"))
-                .succeeds()
-                .text()
-                .to_owned()
-        })
-        .collect();
+    let pages = all_pages(&sandbox);
     assert_mentions(
         &pages,
         &[

@@ -2,14 +2,14 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
 use crate::sandbox::{FORMATS, Sandbox, assert_mentions, records};
 
-/// Points both outputs of `command` at a new terminal, and returns its screen.
+/// Connects `command` to a new terminal, and returns its screen and keyboard.
 fn attach(command: &mut Command) -> File {
     let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
     grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
@@ -22,6 +22,7 @@ fn attach(command: &mut Command) -> File {
     .unwrap();
     command
         .env("TERM", "xterm")
+        .stdin(device.try_clone().unwrap())
         .stdout(device.try_clone().unwrap())
         .stderr(device);
     screen.into()
@@ -96,7 +97,7 @@ fn long_work_shows_progress_and_then_its_summary() {
     let sandbox = Sandbox::new();
     let mut command = sandbox.command("build -o i.tp");
     let mut screen = attach(&mut command);
-    let mut child = command.spawn().unwrap();
+    let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
     drop(command);
     let mut stdin = child.stdin.take().unwrap();
     let watcher = std::thread::spawn(move || {
@@ -116,4 +117,18 @@ fn long_work_shows_progress_and_then_its_summary() {
     drop(stdin);
     assert_mentions(&rest_of(watcher.join().unwrap()), &["i.tp: 1 record"]);
     assert!(child.wait().unwrap().success());
+}
+
+#[test]
+fn one_ctrl_d_ends_typed_input() {
+    let sandbox = Sandbox::with_index(&records(&[("a", "1")]));
+    for (typed, shown) in [("\x04", "Ctrl-D"), ("a\n\x04", "a\t1\n")] {
+        let mut command = sandbox.command("get i.tp");
+        let mut screen = attach(&mut command);
+        let mut child = command.spawn().unwrap();
+        drop(command);
+        screen.write_all(typed.as_bytes()).unwrap();
+        assert_mentions(&rest_of(screen), &[shown]);
+        assert!(child.wait().unwrap().success());
+    }
 }
