@@ -3,6 +3,7 @@
 use super::{Refusal, require};
 use crate::chain::{Chained, List, Reassigning};
 use crate::cuckoo::Cuckoo;
+use crate::hash::next_prime;
 use crate::offline::{BlockSolver, blocked};
 use crate::open::{Blocks, Classic, LocallyLinear, MultiWay, Sequence, Strategy};
 use crate::{Dictionary, Insert, Key, Probe, Rng, Spread};
@@ -79,7 +80,11 @@ impl Scheme {
         let cells = pages * PAGE_CELLS;
         let (blocks, two) = (Blocks::new(cells, PAGE_CELLS), Spread::Uniform(2));
         let mut table: Box<dyn Insert> = match self {
-            Self::Classic(sequence) => Box::new(Classic::new(sequence, cells, rng)),
+            Self::Classic(sequence) => {
+                // Two of these sequences reach far fewer cells unless the size is prime.
+                let prime = (2..=cells).rfind(|&n| next_prime(n) == n)?;
+                Box::new(Classic::new(sequence, prime, rng))
+            }
             Self::MultiWay(strategy) => Box::new(MultiWay::new(strategy, blocks, two, rng)),
             Self::LocallyLinear => Box::new(LocallyLinear::new(blocks, two, rng)),
             Self::Chained(ways) => {
