@@ -82,6 +82,7 @@ fn orient(setup: orientation::Setup, rng: &mut Rng) -> Result<Report, Refusal> {
         Verdict::OrientedWithDoubleRoom => format!("a {}-orientation", 2 * k),
         Verdict::Overloaded(size) => format!("a {k}-overloaded set of size {size}"),
         Verdict::Core(size) => format!("a {}-core of size {size}", k + 1),
+        Verdict::Unsolved => format!("no {k}-orientation"),
     };
     let summary = record! {
         "solver": name(setup.solver),

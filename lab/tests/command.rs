@@ -39,7 +39,7 @@ fn orient_answers_on_both_sides_of_the_threshold_and_admits_when_it_cannot() {
 
 #[test]
 fn at_high_load_orient_stays_within_two_pages_and_linear_probing_does_not() {
-    let result = json("pages --pages 16");
+    let result = json("pages --pages 64");
     let rows = result["rows"].as_array().unwrap();
     let row = |scheme| rows.iter().find(|row| row["scheme"] == scheme).unwrap();
     let (orient, linear) = (row("offline blocks, ORIENT"), row("linear probing"));
@@ -47,8 +47,15 @@ fn at_high_load_orient_stays_within_two_pages_and_linear_probing_does_not() {
     assert!(orient["two_page_fill"].as_f64() > Some(0.99));
     assert!(linear["worst_pages"].as_u64() > Some(2));
     assert!(linear["two_page_fill"].as_f64() < Some(0.98));
-    // A miss reads both blocks, which are the same block for one key in 16.
-    assert!((orient["miss_pages"].as_f64().unwrap() - 31.0 / 16.0).abs() < 0.02);
+    // A miss reads both blocks, which are the same block for one key in 64.
+    assert!((orient["miss_pages"].as_f64().unwrap() - 127.0 / 64.0).abs() < 0.005);
+    for index in [row("twopage, bulk load"), row("twopage, online inserts")] {
+        assert!(index["two_page_fill"].as_f64() > Some(0.95), "{index}");
+        assert!(
+            index["worst_pages"] == 2 && index["miss_pages"].as_f64() < Some(1.2),
+            "{index}"
+        );
+    }
     assert!(row("cuckoo hashing")["fill"].as_f64() < Some(0.5));
 }
 

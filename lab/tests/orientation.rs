@@ -1,6 +1,7 @@
 //! The solvers against exhaustive search, and the certificate checks against false certificates.
 
 use twopage_lab::Rng;
+use twopage_lab::experiment::orientation::Solver;
 use twopage_lab::offline::{Graph, Outcome, aar_heuristic, assign, greedy_orient, orient};
 
 /// Graphs of up to 6 vertices and 11 edges, rich in loops and repeated edges, each with a `k`.
@@ -39,6 +40,22 @@ fn orient_agrees_with_exhaustive_search_and_proves_its_answer() {
         answers[usize::from(oriented)] += 1;
     }
     assert!(answers.iter().all(|&count| count > 300), "{answers:?}");
+}
+
+#[test]
+fn the_librarys_solver_succeeds_exactly_when_orient_does() {
+    let mut rng = Rng::with_seed(2);
+    let near_threshold = [(2, 1.79), (5, 4.95), (40, 39.99)]
+        .into_iter()
+        .cycle()
+        .take(150);
+    let larger = near_threshold
+        .map(|(k, density)| (Graph::random(200, (200.0 * density) as usize, &mut rng), k));
+    for (graph, k) in small_cases().chain(larger) {
+        let [ours, exact] =
+            [Solver::Library, Solver::Orient].map(|s| s.judge(&graph, k).orientable());
+        assert_eq!(ours, exact, "{graph:?}, k = {k}");
+    }
 }
 
 #[test]

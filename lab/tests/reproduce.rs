@@ -37,7 +37,7 @@ fn a_short_last_block_inflates_the_largest_cluster() {
 
 #[test]
 fn solvers_stop_at_the_published_thresholds() {
-    assert_misses_only(Section::Thresholds, 12, &[]);
+    assert_misses_only(Section::Thresholds, 16, &[]);
 }
 
 #[test]

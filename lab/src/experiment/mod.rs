@@ -2,6 +2,7 @@
 
 pub mod chains;
 pub mod clusters;
+mod index_file;
 pub mod orientation;
 pub mod pages;
 
@@ -9,7 +10,7 @@ use crate::{Dictionary, Key};
 use std::fmt::{self, Display};
 use std::ops::{Range, RangeInclusive};
 
-/// Why an experiment cannot run with the arguments it was given.
+/// Why an experiment cannot run: a bad argument, or a failure of its temporary file.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Refusal(String);
 

@@ -13,6 +13,8 @@ pub enum Solver {
     Greedy,
     /// AAR-HEURISTIC: allows 2k edges a vertex
     Aar,
+    /// The solver of twopage's loader, with records of equal size
+    Library,
 }
 
 /// What a solver found. Orientations and overloaded sets have been checked against the graph.
@@ -26,6 +28,8 @@ pub enum Verdict {
     Overloaded(usize),
     /// A `(k + 1)`-core of this many vertices, which leaves `k`-orientability open.
     Core(usize),
+    /// No orientation, according to an exact solver that gives no certificate.
+    Unsolved,
 }
 
 impl Verdict {
@@ -33,7 +37,7 @@ impl Verdict {
     pub fn orientable(self) -> Option<bool> {
         match self {
             Self::Oriented => Some(true),
-            Self::Overloaded(_) => Some(false),
+            Self::Overloaded(_) | Self::Unsolved => Some(false),
             Self::OrientedWithDoubleRoom | Self::Core(_) => None,
         }
     }
@@ -52,6 +56,14 @@ impl Solver {
                 Ok(holders) => Outcome::Oriented(holders),
                 Err(core) => return Verdict::Core(core.len()),
             },
+            Self::Library => {
+                let Some(away) = twopage::internals::orient(graph.vertices(), k, graph.edges())
+                else {
+                    return Verdict::Unsolved;
+                };
+                let holder = |(&(first, second), away)| if away { second } else { first };
+                Outcome::Oriented(graph.edges().iter().zip(away).map(holder).collect())
+            }
         };
         let (room, verdict) = match &outcome {
             Outcome::Overloaded(set) => (k, Verdict::Overloaded(set.len())),
@@ -80,7 +92,7 @@ impl Solver {
 /// The arguments of one attempt.
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct Setup {
-    /// The most edges a vertex may hold, 1 to 4096
+    /// The most edges a vertex may hold, 1 to 1024
     #[arg(long)]
     pub k: u32,
     /// Vertices in the graph, 1 to 2^22
@@ -97,7 +109,7 @@ pub struct Setup {
 impl Setup {
     /// Draws a graph. Returns its number of edges and the solver's verdict.
     pub fn run(&self, rng: &mut Rng) -> Result<(usize, Verdict), Refusal> {
-        require("--k", self.k, 1..=4096)?;
+        require("--k", self.k, 1..=1024)?;
         require("--vertices", self.vertices, 1..=1 << 22)?;
         let vertices = f64::from(self.vertices);
         let most = f64::from(1 << 24) / vertices;

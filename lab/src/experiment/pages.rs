@@ -1,6 +1,6 @@
 //! The schemes laid out on pages: how full they get, and how many pages a lookup touches.
 
-use super::{Refusal, require};
+use super::{Refusal, index_file, require};
 use crate::chain::{Chained, List, Reassigning};
 use crate::cuckoo::Cuckoo;
 use crate::hash::next_prime;
@@ -61,6 +61,19 @@ pub struct Cost {
     pub miss: f64,
     /// The most pages in any of those searches.
     pub worst: usize,
+}
+
+impl Cost {
+    /// `totals` counts the pages of `keys` misses, and then of `keys` hits.
+    pub(super) fn new(fill: f64, totals: [usize; 2], keys: usize, worst: usize) -> Self {
+        let [miss, hit] = totals.map(|total| total as f64 / keys as f64);
+        Self {
+            fill,
+            hit,
+            miss,
+            worst,
+        }
+    }
 }
 
 /// One scheme's result.
@@ -140,14 +153,8 @@ impl Scheme {
                     .filter(|&(_, position)| position > 0),
             );
         }
-        let [miss, hit] = totals.map(|total| total as f64 / keys as f64);
         let fill = keys as f64 / ((pages + overflow.len()) * PAGE_CELLS) as f64;
-        Some(Cost {
-            fill,
-            hit,
-            miss,
-            worst,
-        })
+        Some(Cost::new(fill, totals, keys, worst))
     }
 }
 
@@ -163,7 +170,7 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// Measures every scheme.
+    /// Measures every scheme, and then twopage itself.
     pub fn run(&self, rng: &mut Rng) -> Result<Vec<Pages>, Refusal> {
         require("--pages", self.pages, 8..=4096)?;
         require("--load", self.load, 0.1..=0.99)?;
@@ -193,6 +200,8 @@ impl Setup {
                 cost: cost.expect("a nearly empty table fits"),
             }
         });
-        Ok(rows.into())
+        let index = index_file::rows(self.pages * PAGE_CELLS, self.load, rng.u64(..))
+            .map_err(|error| Refusal(format!("cannot measure a temporary index file: {error}")))?;
+        Ok(rows.into_iter().chain(index).collect())
     }
 }

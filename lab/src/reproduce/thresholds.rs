@@ -25,6 +25,7 @@ pub fn figures(scale: Scale, rng: &mut Rng) -> Vec<Figure> {
     let mut figures = Vec::new();
     for (solver, table) in [
         (Solver::Orient, &ORIENTABLE[..]),
+        (Solver::Library, &ORIENTABLE[..]),
         (Solver::Greedy, &CORE[..]),
     ] {
         for (&published, k) in table.iter().zip(2..) {
