@@ -95,27 +95,42 @@ impl Headers {
     }
 }
 
-/// Makes `header` the file's newest. The copy must be durable, or a power cut could take both.
-/// The new copy is not synced here: the next commit's first sync covers it.
-pub(crate) fn advance(handle: &Handle, header: &Header, why: Barrier) -> Result<()> {
-    let raw = header.encode();
-    handle.write_at(raw.as_bytes(), 0)?;
-    handle.sync(why)?;
-    handle.write_at(raw.as_bytes(), HEADER_LEN as u64)
+/// How the two headers stand to the newest commit. From this a writer knows which of them is
+/// durable, and so which it may overwrite: even a write of the same bytes can be garbled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing {
+    /// The first is durable, because no copy is written until it is.
+    Agreed,
+    /// Likewise.
+    CopyInvalid,
+    /// The copy is durable. The first may be in the page cache only, or the only durable record
+    /// of an acknowledged commit.
+    CopyBehind,
+    /// The copy is durable, because the first is not written until it is. Only a new commit may
+    /// mend the first: made equal to the copy, it would pass for durable.
+    FirstBehind,
 }
 
-/// Makes both headers say `newest`, after a writer that stopped between the two, or damage.
-pub(crate) fn reconcile(handle: &Handle, found: &Headers, newest: &Header) -> Result<()> {
-    match found
-        .raw
-        .each_ref()
-        .map(|raw| raw.decode().map(|header| header == *newest))
-    {
-        [Ok(true), Ok(true)] => Ok(()),
-        // The first header may be in the page cache only. After a failed sync it may not even
-        // count as unwritten there, so it is written again.
-        [Ok(true), Ok(false)] => advance(handle, newest, Barrier::Recovery),
-        [Ok(true), Err(_)] => handle.write_at(newest.encode().as_bytes(), HEADER_LEN as u64),
-        _ => handle.write_at(newest.encode().as_bytes(), 0),
+impl Standing {
+    pub fn of(found: &Headers, newest: &Header) -> Self {
+        let is_newest = |raw: &RawHeader| raw.decode().map(|header| header == *newest);
+        match found.raw.each_ref().map(is_newest) {
+            [Ok(true), Ok(true)] => Self::Agreed,
+            [Ok(true), Ok(false)] => Self::CopyBehind,
+            [Ok(true), Err(_)] => Self::CopyInvalid,
+            _ => Self::FirstBehind,
+        }
     }
+}
+
+/// Writes the copy, for the next sync to make durable. The first header must be durable.
+pub(crate) fn write_copy(handle: &Handle, header: &Header) -> Result<()> {
+    handle.write_at(header.encode().as_bytes(), HEADER_LEN as u64)
+}
+
+/// Makes `header` the file's newest. The copy must be durable, or a power cut could take both.
+pub(crate) fn advance(handle: &Handle, header: &Header) -> Result<()> {
+    handle.write_at(header.encode().as_bytes(), 0)?;
+    handle.sync(Barrier::Header)?;
+    write_copy(handle, header)
 }

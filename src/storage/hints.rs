@@ -45,8 +45,8 @@ mod page_cache {
         }
     }
 
-    /// Lets the disk work while more is written. It waits for nothing, so an error of the disk
-    /// is still reported by the sync that follows.
+    /// Lets the disk work while more is written. It does not wait for the result, so an error of
+    /// the disk is still reported by the sync that follows.
     pub fn start_writeback(file: &File, offset: u64, len: u64) {
         let (offset, len) = (offset.cast_signed(), len.cast_signed());
         // SAFETY: the descriptor is open, and the call takes no pointer.

@@ -41,7 +41,7 @@ impl Disk for OsDisk {
     }
 
     fn stage(&self, path: &Path) -> io::Result<Box<dyn Staged>> {
-        Ok(Box::new(OsStaged::new(follow_links(path)?)?))
+        Ok(Box::new(OsStaged::new(path)?))
     }
 
     fn scratch(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
@@ -51,7 +51,13 @@ impl Disk for OsDisk {
         )?))?))
     }
 
-    fn sync_folder(&self, path: &Path, _: Barrier) -> io::Result<()> {
+    fn sync_folder(&self, path: &Path, why: Barrier) -> io::Result<()> {
+        // The count of a file's links is its own metadata, and was zero at its last sync.
+        if why == Barrier::NewName
+            && let Ok(file) = self.open(path, Access::Read)
+        {
+            file.sync(why)?;
+        }
         match File::open(folder_of(&follow_links(path)?))?.sync_all() {
             // The file system has no such operation, so there is nothing more to ask of it.
             Err(error) if Errno::from_io_error(&error) == Some(Errno::INVAL) => Ok(()),
@@ -69,7 +75,7 @@ pub(super) fn folder_of(path: &Path) -> &Path {
 }
 
 /// Where the symbolic links at `path` lead. Unlike `canonicalize`, the end need not exist.
-fn follow_links(path: &Path) -> io::Result<PathBuf> {
+pub(super) fn follow_links(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
     for _ in 0..40 {
         if !path.is_symlink() {
@@ -119,8 +125,8 @@ impl DiskFile for File {
     }
 
     fn sync(&self, why: Barrier) -> io::Result<()> {
-        // `fdatasync` covers the length, but not a new file's mode and owner.
-        if why == Barrier::NewFile {
+        // `fdatasync` covers the length, but not a new file's mode, owner and links.
+        if matches!(why, Barrier::NewFile | Barrier::NewName) {
             self.sync_all()
         } else {
             self.sync_data()

@@ -2,6 +2,7 @@
 
 use std::io::ErrorKind;
 
+use rustix::io::Errno;
 use zerocopy::IntoBytes;
 
 use super::{Access, Barrier, Handle, Location, OnWait, Staged};
@@ -13,7 +14,8 @@ pub(crate) enum Existing<'a> {
     Refuse,
     /// Replace it, once its writer's lock can be had.
     Replace(OnWait),
-    /// Replace this one, whose lock the caller holds.
+    /// Replace this one, whose lock the caller holds. The caller then syncs the folder, since
+    /// it must write no more if that fails.
     ReplaceLocked(&'a Handle),
 }
 
@@ -49,7 +51,7 @@ impl NewFile {
                     path: location.name(),
                 });
             }
-            Existing::ReplaceLocked(old) if self.replace(old)? => {}
+            Existing::ReplaceLocked(old) if self.replace(old)? => return Ok(()),
             Existing::ReplaceLocked(_) => {
                 return Err(Error::Replaced {
                     path: location.name(),
@@ -62,11 +64,19 @@ impl NewFile {
 
     /// False if another file came or went meanwhile.
     fn try_to_take_name(&mut self, on_wait: &mut OnWait) -> Result<bool> {
-        match self.handle.location.open(Access::Read) {
-            Ok(old) => {
-                let _lock = old.lock(on_wait)?;
-                self.replace(&old)
+        let mut lock = |access| {
+            let old = self.handle.location.open(access)?;
+            Ok((old.lock(on_wait)?, old))
+        };
+        // A read-only file can be replaced, but NFS locks only what is open for writing.
+        let locked = lock(Access::Read).or_else(|error| match error {
+            Error::Io { cause, .. } if Errno::from_io_error(&cause) == Some(Errno::BADF) => {
+                lock(Access::Write)
             }
+            error => Err(error),
+        });
+        match locked {
+            Ok((_lock, old)) => self.replace(&old),
             // If the name is taken and still leads nowhere, trying again would never end.
             Err(Error::NotFound { path }) => match self.link()? {
                 false if self.handle.location.current()?.is_none() => Err(Error::Replaced { path }),

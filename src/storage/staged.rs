@@ -13,18 +13,21 @@ use std::sync::Arc;
 
 use tempfile::{NamedTempFile, TempPath};
 
-use super::os::folder_of;
+use super::os::{folder_of, follow_links};
 use super::{DiskFile, Staged};
 
 pub(super) struct OsStaged {
     file: Arc<File>,
+    path: PathBuf,
+    /// Where the symbolic links at `path` led at the start.
     target: PathBuf,
     /// Its temporary name, if it has one.
     temporary: Option<TempPath>,
 }
 
 impl OsStaged {
-    pub fn new(target: PathBuf) -> io::Result<Self> {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let (path, target) = (path.to_owned(), follow_links(path)?);
         // The umask narrows this. While it is written, it is no more open than the old file.
         let mode = fs::metadata(&target).map_or(0o666, |old| old.mode() & 0o666);
         // What would fail only at the end of a long build is tried at its start.
@@ -35,6 +38,7 @@ impl OsStaged {
         if let Some(file) = unnamed::create(folder_of(&target), mode) {
             return Ok(Self {
                 file: Arc::new(file),
+                path,
                 target,
                 temporary: None,
             });
@@ -49,9 +53,20 @@ impl OsStaged {
         })?;
         Ok(Self {
             file: Arc::new(file),
+            path,
             target,
             temporary: Some(temporary),
         })
+    }
+
+    /// The caller locks the file that the path leads to now, so no other may be replaced.
+    fn check_target(&self) -> io::Result<()> {
+        if follow_links(&self.path)? == self.target {
+            return Ok(());
+        }
+        Err(io::Error::other(
+            "a symbolic link now leads elsewhere; start again",
+        ))
     }
 }
 
@@ -96,6 +111,7 @@ impl Staged for OsStaged {
     }
 
     fn link(&mut self) -> io::Result<()> {
+        self.check_target()?;
         match self.temporary.take() {
             None => unnamed::link(&self.file, &self.target),
             Some(temporary) => temporary
@@ -108,6 +124,7 @@ impl Staged for OsStaged {
     }
 
     fn replace(&mut self) -> io::Result<()> {
+        self.check_target()?;
         // No call gives an unnamed file a name that is in use, so it has another for a moment.
         let temporary = match self.temporary.take() {
             Some(temporary) => temporary,

@@ -112,6 +112,7 @@ impl Store {
     /// # Errors
     ///
     /// As for [`Store::write`]. Whatever the error, the path holds the same records as before.
+    /// If only the sync of the folder failed, the store then gives [`Error::Poisoned`].
     pub fn compact(&self) -> Result<()> {
         Writer::wait(&self.shared)?.compact()
     }

@@ -1,12 +1,12 @@
 //! What the clones of a store share: its newest snapshot, and whose turn it is to write.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use parking_lot::{Condvar, Mutex, RwLock, RwLockUpgradableReadGuard};
 
 use super::StoreOptions;
 use crate::index::snapshot::Snapshot;
-use crate::storage::{Access, OnWait};
+use crate::storage::{Access, DiskFile, OnWait};
 use crate::{Error, Result};
 
 #[derive(Default)]
@@ -14,8 +14,8 @@ pub(super) struct State {
     /// Whether a thread has the turn to write. `flock` cannot tell the threads of a store apart.
     writing: bool,
     pub poisoned: bool,
-    /// After a failed compaction, the length at which to try the next.
-    pub compact_from: u64,
+    /// After a failed compaction, the file and the length at which to try it again.
+    pub next_compaction: Option<(Weak<dyn DiskFile>, u64)>,
     pub compaction_error: Option<Error>,
 }
 

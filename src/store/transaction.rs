@@ -90,8 +90,8 @@ impl Transaction {
     /// # Errors
     ///
     /// After any error the file holds all of the changes or none. It holds none if appending
-    /// failed, as on a full disk, and the store can write again. If a sync or a header write
-    /// failed it may hold them, and the store then gives [`Error::Poisoned`].
+    /// failed, as on a full disk, and the store can write again. After a failed sync, or a failed
+    /// write of the new header, it may hold them, and the store then gives [`Error::Poisoned`].
     pub fn commit(mut self) -> Result<()> {
         let draft = self.draft.take().ok_or_else(|| self.aborted())?;
         self.writer.commit(draft)

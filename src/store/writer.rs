@@ -6,7 +6,7 @@ use super::draft::Draft;
 use super::shared::{Shared, Turn};
 use super::{append, compact};
 use crate::index::snapshot::{Origin, Snapshot};
-use crate::storage::headers::{self, Headers};
+use crate::storage::headers::{self, Headers, Standing};
 use crate::storage::{Barrier, Handle, Lock};
 use crate::{Error, Result};
 
@@ -16,8 +16,7 @@ pub(super) struct Writer {
     _lock: Lock,
     turn: Turn,
     handle: Handle,
-    /// The headers as they were found under the lock.
-    found: Box<Headers>,
+    standing: Standing,
     pub newest: Arc<Snapshot>,
 }
 
@@ -66,7 +65,7 @@ impl Writer {
                 continue;
             }
             let Some(lock) = lock else { return Ok(None) };
-            let found = Box::new(Headers::read(&handle)?);
+            let found = Headers::read(&handle)?;
             let newest = known
                 .advanced(found.newest(&handle.location)?)?
                 .map_or(known, Arc::new);
@@ -76,7 +75,7 @@ impl Writer {
                 _lock: lock,
                 turn,
                 handle,
-                found,
+                standing: Standing::of(&found, &newest.header),
                 newest,
             }));
         }
@@ -88,32 +87,35 @@ impl Writer {
     }
 
     pub fn commit(mut self, draft: Draft) -> Result<()> {
-        // Even a commit that changes nothing vouches for the one before it.
-        self.or_poison(headers::reconcile(
-            &self.handle,
-            &self.found,
-            &self.newest.header,
-        ))?;
         if self.newest.header.sequence == 0 {
             self.or_poison(self.handle.location.sync_folder(Barrier::FirstCommit))?;
         }
-        if !draft.is_changed() {
+        // Even a commit that changes nothing vouches for the one before it, and mends the headers.
+        if !draft.is_changed() && self.standing == Standing::Agreed {
             return Ok(());
         }
+        self.renew_copy()?;
         let end = self.handle.len()?;
         // No header names what was appended, so it can go, and a full disk gets its space back.
         let next = self
             .prepare(draft, end)
             .inspect_err(|_| drop(self.handle.file.truncate(end)))?;
-        self.or_poison(headers::advance(
-            &self.handle,
-            &next.header,
-            Barrier::Header,
-        ))?;
+        self.or_poison(headers::advance(&self.handle, &next.header))?;
         self.newest = Arc::new(next);
         self.turn.0.install(&self.newest);
         self.compact_if_due();
         Ok(())
+    }
+
+    /// Sees to it that the sync of this commit's pages leaves a durable copy of the last header.
+    fn renew_copy(&self) -> Result<()> {
+        match self.standing {
+            Standing::FirstBehind => return Ok(()),
+            Standing::CopyBehind => self.or_poison(self.handle.sync(Barrier::Recovery))?,
+            // A copy that reads right may be one that a failed sync has given up on.
+            Standing::Agreed | Standing::CopyInvalid => {}
+        }
+        headers::write_copy(&self.handle, &self.newest.header)
     }
 
     /// Does all of a commit that can be undone.
@@ -133,21 +135,25 @@ impl Writer {
 
     fn compact_if_due(self) {
         let (shared, length) = (Arc::clone(&self.turn.0), self.newest.header.length);
-        let wanted = shared.options.auto_compact && length >= shared.state.lock().compact_from;
-        if wanted
+        let file = Arc::downgrade(&self.handle.file);
+        let put_off = (shared.state.lock().next_compaction.as_ref())
+            .is_some_and(|(failed, from)| failed.ptr_eq(&file) && length < *from);
+        if shared.options.auto_compact
+            && !put_off
             && compact::is_due(&self.newest.header)
             && let Err(error) = self.compact()
         {
             // What failed once would most likely fail at every commit, and slow each.
             let mut state = shared.state.lock();
-            (state.compact_from, state.compaction_error) = (length + length / 4, Some(error));
+            state.next_compaction = Some((file, length + length / 4));
+            state.compaction_error = Some(error);
         }
     }
 
     pub fn compact(self) -> Result<()> {
         compact::compact(&self.newest, &self.handle)?;
+        self.or_poison(self.handle.location.sync_folder(Barrier::NewName))?;
         let shared = Arc::clone(&self.turn.0);
-        shared.state.lock().compact_from = 0;
         // Other writers need not wait while the old file is unmapped and freed.
         drop(self);
         shared.refresh().map(drop)
