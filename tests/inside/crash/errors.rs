@@ -1,0 +1,191 @@
+//! An I/O error at any call comes back to the caller, and loses nothing that was acknowledged.
+
+use fastrand::Rng;
+
+use super::disk::{Call, Machine};
+use super::explore::{Explorer, World};
+use super::workload::{Action, Scene, Story, holds, open_index, open_store};
+use crate::storage::Barrier;
+use crate::{Error, Store, inspect};
+
+fn is_injected(error: &Error) -> bool {
+    matches!(error, Error::Io { cause, .. } if cause.to_string() == "injected")
+}
+
+/// Fails each call of a scene, once and for good. The disk then recovers, and the program goes on.
+fn fail_each_call(scene: &Scene, explorer: &mut Explorer) -> Vec<Call> {
+    let calls = scene.calls();
+    let after = scene.action.outcome(&scene.contents);
+    let position = |call| calls.iter().position(|&made| made == call);
+    let header_sync = position(Call::Sync(Barrier::Header));
+    // The write of the first header or the rename: until then, an error leaves no trace.
+    let decisive = header_sync.map(|sync| sync - 1);
+    let decisive = decisive.or(position(Call::Rename)).or(position(Call::Link));
+    for (number, &call) in calls.iter().enumerate() {
+        for end in [number + 1, usize::MAX] {
+            let place = format!("{call:?}, calls {number}..{end} of {calls:?}");
+            let machine = scene.failing(number..end, explorer.rng.u64(..));
+            let mut store = None;
+            let result = scene.action.run(&machine, &mut store);
+            machine.state().failing = 0..0;
+            assert!(machine.state().locks.is_empty(), "{place}");
+
+            let mut world = World::new(machine.image(), scene.contents.clone());
+            world.doubtful = matches!(call, Call::Sync(_));
+            // Past the write of the header's copy, only the compaction can fail.
+            let error = if header_sync.is_some_and(|sync| number > sync + 1) {
+                result.expect(&place);
+                world.allowed = vec![after.clone()];
+                let error = store.as_ref().and_then(Store::take_compaction_error);
+                error.expect(&place)
+            } else {
+                if Some(number) >= decisive {
+                    world.allowed.push(after.clone());
+                }
+                result.expect_err(&place)
+            };
+            assert!(is_injected(&error), "{place}: {error}");
+            explorer.stop(&world, 0).expect(&place);
+
+            let (found, _) = world.examine().expect(&place);
+            let next = match store {
+                None if found.is_none() => Action::build(10, &mut explorer.rng),
+                _ => Action::edit(&found, &mut explorer.rng),
+            };
+            if let Some(open) = &store {
+                // A new file whose sync fails is thrown away, and leaves nothing in doubt.
+                let latches = matches!(call, Call::Sync(why) if why != Barrier::NewFile);
+                let header = header_sync.is_some_and(|sync| number.abs_diff(sync) == 1);
+                let poisoned = matches!(open.write(), Err(Error::Poisoned { .. }));
+                assert_eq!(poisoned, latches || header, "{place}");
+                if poisoned {
+                    assert!(matches!(open.compact(), Err(Error::Poisoned { .. })));
+                    assert!(matches!(open.try_write(), Err(Error::Poisoned { .. })));
+                    explorer.interrupt(&world, &found, &next, 0).expect(&place);
+                    store = None;
+                }
+            }
+            next.run(&machine, &mut store).expect(&place);
+            let world = World::new(machine.image(), next.outcome(&found));
+            explorer.stop(&world, 0).expect(&place);
+        }
+    }
+    calls
+}
+
+#[test]
+fn an_error_at_any_call_is_reported_and_loses_nothing() {
+    let mut explorer = Explorer::new(3);
+    let mut failed = Vec::new();
+    for story in Story::ALL {
+        let scene = story.scene(&mut explorer.rng);
+        failed.extend(fail_each_call(&scene, &mut explorer));
+    }
+    println!("{} calls failed; {:?}", failed.len(), explorer.tally);
+    for call in [Call::Read, Call::Map, Call::Lock, Call::Link, Call::Rename] {
+        assert!(failed.contains(&call), "{call:?}");
+    }
+}
+
+#[test]
+fn an_error_at_any_call_of_a_build_that_spills_is_reported_and_loses_nothing() {
+    let mut explorer = Explorer::new(4);
+    let mut scene = Story::Rebuild.scene(&mut explorer.rng);
+    let Action::Build(records, _) = &mut scene.action else {
+        unreachable!("the story is a build")
+    };
+    records.insert(b"large".to_vec(), vec![7; 1100 << 10]);
+    let failed = fail_each_call(&scene, &mut explorer);
+    println!("{} calls failed; {:?}", failed.len(), explorer.tally);
+    assert!(failed.contains(&Call::Scratch));
+}
+
+#[test]
+fn a_crash_while_a_failed_append_is_cut_back_loses_nothing() {
+    let mut explorer = Explorer::new(5);
+    let scene = Story::Growth.scene(&mut explorer.rng);
+    let sync = scene.position(Call::Sync(Barrier::Data));
+    // The last write of the append, the sync, and the call after it.
+    for number in sync - 1..=sync + 1 {
+        let machine = scene.failing(number..number + 1, explorer.rng.u64(..));
+        scene.action.run(&machine, &mut None).unwrap_err();
+        assert_eq!(machine.state().calls.last(), Some(&Call::Truncate));
+        let mut world = World::new(machine.image(), scene.contents.clone());
+        world.doubtful = true;
+        let [before, after] = [&scene.image, &world.image].map(|image| &image.inodes[0].cache);
+        assert_eq!(before.bytes.len(), after.bytes.len());
+        for _ in 0..5 {
+            explorer.stop(&world, 1).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_commit_survives_though_the_sync_of_the_next_drops_its_header_copy() {
+    let mut explorer = Explorer::new(6);
+    let scene = Story::Commit.scene(&mut explorer.rng);
+    let sync = scene.position(Call::Sync(Barrier::Data));
+    for seed in 0..20 {
+        let machine = scene.failing(sync..usize::MAX, seed);
+        scene.action.run(&machine, &mut None).unwrap_err();
+        let world = World::new(machine.image(), scene.contents.clone());
+        let verdict = explorer.interrupt(&world, &scene.contents, &scene.action, 0);
+        verdict.unwrap();
+    }
+}
+
+#[test]
+fn a_refresh_that_fails_at_any_call_leaves_the_old_snapshot() {
+    for story in [Story::Commit, Story::Rebuild] {
+        let scene = story.scene(&mut Rng::with_seed(7));
+        let machine = Machine::new(scene.image.clone(), 0);
+        let mut index = open_index(&machine).unwrap();
+        scene.action.run(&machine, &mut None).unwrap();
+        let mut failures = 0;
+        loop {
+            let made = machine.state().calls.len();
+            machine.state().failing = made + failures..made + failures + 1;
+            let Err(error) = index.refresh() else { break };
+            assert!(is_injected(&error), "{error}");
+            assert!(holds(&index, scene.contents.as_ref().unwrap()));
+            failures += 1;
+        }
+        let state = machine.state();
+        assert!(failures >= 3 && state.calls.len() == state.failing.start);
+        let after = scene.action.outcome(&scene.contents);
+        assert!(holds(&index, &after.unwrap()));
+    }
+}
+
+#[test]
+fn a_failed_compaction_does_not_put_off_that_of_the_next_file() {
+    let mut rng = Rng::with_seed(8);
+    let scene = Story::AutomaticCompaction.scene(&mut rng);
+    let stage = scene.position(Call::Stage);
+    let machine = scene.failing(stage..stage + 1, 0);
+    let mut store = None;
+    scene.action.run(&machine, &mut store).unwrap();
+    assert!(store.as_ref().unwrap().take_compaction_error().is_some());
+
+    let info = || inspect::info(&open_index(&machine).unwrap()).unwrap();
+    let mut commit = || {
+        let put = Action::Commit(vec![(b"key".to_vec(), Some(vec![rng.u8(..)]))]);
+        put.run(&machine, &mut store).unwrap();
+        info()
+    };
+    let failed_at = info().file_bytes;
+    assert!(commit().commits > 0, "it was tried again at once");
+    open_store(&machine).unwrap().compact().unwrap();
+    let lengths = (0..100).map(|_| commit().file_bytes);
+    assert!(lengths.max().unwrap() <= failed_at + 4096);
+}
+
+#[test]
+fn a_build_replaces_a_file_that_can_be_locked_only_when_open_for_writing() {
+    let scene = Story::Rebuild.scene(&mut Rng::with_seed(9));
+    let machine = Machine::new(scene.image, 0);
+    machine.state().locks_need_write = true;
+    scene.action.run(&machine, &mut None).unwrap();
+    let world = World::new(machine.image(), scene.action.outcome(&scene.contents));
+    world.examine().unwrap();
+}
