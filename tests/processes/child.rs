@@ -1,0 +1,81 @@
+//! Running this test program again in a role, and hearing numbers from it.
+
+use std::env;
+use std::io::{self, BufRead, BufReader, Lines};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{self, ChildStdout, Command, Stdio};
+use std::thread::{self, JoinHandle};
+
+const ROLE: &str = "TWOPAGE_TEST_ROLE";
+const FILE: &str = "TWOPAGE_TEST_FILE";
+/// Sets a child's lines apart from those of the test harness.
+const MARK: &str = "child says ";
+
+pub fn assignment() -> Option<(String, PathBuf)> {
+    Some((env::var(ROLE).ok()?, env::var_os(FILE)?.into()))
+}
+
+pub fn say(number: u64) {
+    println!("\n{MARK}{number}");
+}
+
+/// A thread that ends when the parent dismisses this process, or dies.
+pub fn dismissal() -> JoinHandle<()> {
+    thread::spawn(|| drop(io::read_to_string(io::stdin())))
+}
+
+/// Dropping it kills it.
+pub struct Child {
+    process: process::Child,
+    output: Lines<BufReader<ChildStdout>>,
+}
+
+impl Child {
+    pub fn start(role: &str, path: &Path) -> Self {
+        // With SIGXFSZ ignored, a write past the file-size limit fails as on a full disk.
+        let mut process = Command::new("sh")
+            .args(["-c", r#"trap "" XFSZ; exec "$@""#, "sh"])
+            .arg(env::current_exe().unwrap())
+            .args(["--exact", "play_a_role", "--ignored", "--nocapture"])
+            .env(ROLE, role)
+            .env(FILE, path)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let output = BufReader::new(process.stdout.take().unwrap()).lines();
+        Self { process, output }
+    }
+
+    fn numbers(&mut self) -> impl Iterator<Item = u64> {
+        let lines = self.output.by_ref();
+        lines.filter_map(|line| line.unwrap().strip_prefix(MARK)?.parse().ok())
+    }
+
+    pub fn hear(&mut self) -> u64 {
+        self.numbers().next().expect("the child has ended")
+    }
+
+    /// Sends SIGKILL, and gives what was said and not yet heard.
+    pub fn kill(mut self) -> Vec<u64> {
+        self.process.kill().unwrap();
+        assert_eq!(self.process.wait().unwrap().signal(), Some(9));
+        self.numbers().collect()
+    }
+
+    /// Waits for it to end well, and gives what was said and not yet heard.
+    pub fn dismiss(mut self) -> Vec<u64> {
+        drop(self.process.stdin.take());
+        let rest = self.numbers().collect();
+        assert!(self.process.wait().unwrap().success());
+        rest
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}

@@ -1,0 +1,82 @@
+//! SIGKILL takes no acknowledged commit, and leaves nothing to repair.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+use std::{fs, process, thread};
+
+use fastrand::Rng;
+use twopage::{Index, Store};
+
+use crate::child::{Child, dismissal, say};
+use crate::ledger::{Ledger, Loans, assert_alone, options};
+
+const LEDGER: Ledger = Ledger { batch: 4 };
+
+pub fn write_for_ever(path: &Path) {
+    let (store, dismissal) = (Store::open(path).unwrap(), dismissal());
+    while !dismissal.is_finished() {
+        let commit = LEDGER.advance(&store);
+        say(commit);
+        if commit.is_multiple_of(25) {
+            store.compact().unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_writer_killed_at_200_random_moments_loses_no_acknowledged_commit() {
+    let (_folder, path, _) = LEDGER.start();
+    let first = Index::open(&path).unwrap();
+    let loans = Loans::take(&first);
+    let mut follower = first.clone();
+    let mut rng = Rng::with_seed(12);
+    let (mut found, mut kept) = (1, 0);
+    for _ in 0..200 {
+        let mut writer = Child::start("endless writer", &path);
+        assert_eq!(writer.hear(), found + 1);
+        // The kill comes at a random share of two commits' time, however fast the disk is.
+        let start = Instant::now();
+        let heard = writer.hear();
+        let pause = start.elapsed().min(Duration::from_millis(20));
+        thread::sleep(pause.mul_f64(2.0 * rng.f64()));
+        let acknowledged = writer.kill().pop().unwrap_or(heard);
+        found = LEDGER.audit(&path);
+        assert!((acknowledged..=acknowledged + 1).contains(&found));
+        kept += found - acknowledged;
+        assert!(follower.refresh().unwrap());
+        assert_eq!(LEDGER.check(&follower, 7), found);
+        loans.assert_intact();
+    }
+    println!("{found} commits; {kept} kills left the commit in flight");
+}
+
+/// Stops with 4 MiB and more of both the new file and the spilt input written.
+pub fn stall_in_a_build(path: &Path) {
+    let options = options().memory(1 << 20).on_progress(|done, total| {
+        if done == total {
+            say(done);
+            dismissal().join().unwrap();
+            process::exit(1);
+        }
+    });
+    let mut builder = options.create(path).unwrap();
+    for key in 0..6000u32 {
+        builder.insert(key.to_le_bytes(), [1; 1000]).unwrap();
+    }
+    builder.finish().unwrap();
+}
+
+#[test]
+fn a_killed_build_leaves_the_old_file_untouched_and_no_other() {
+    let (_folder, path, store) = LEDGER.start();
+    let before = fs::read(&path).unwrap();
+    let mut builder = Child::start("stalled builder", &path);
+    builder.hear();
+    builder.kill();
+    assert!(fs::read(&path).unwrap() == before);
+    // Only Linux has files without a name.
+    if cfg!(target_os = "linux") {
+        assert_alone(&path);
+    }
+    assert_eq!(LEDGER.advance(&store), 2);
+}

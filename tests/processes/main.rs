@@ -1,0 +1,33 @@
+//! Real processes and threads on real files, through the public API.
+
+mod child;
+mod kills;
+mod ledger;
+mod limits;
+mod locks;
+mod names;
+mod readers;
+mod sizes;
+mod writers;
+
+/// Where each child process starts.
+#[test]
+#[ignore = "the other tests run it as a child process"]
+fn play_a_role() {
+    let Some((role, path)) = child::assignment() else {
+        return;
+    };
+    match role.as_str() {
+        "endless writer" => kills::write_for_ever(&path),
+        "stalled builder" => kills::stall_in_a_build(&path),
+        "lock holder" => locks::hold_the_lock(&path),
+        "refreshing reader" => readers::read(&path, false),
+        "reopening reader" => readers::read(&path, true),
+        "counter" => writers::count_beside_another(&path),
+        "epoch counter" => writers::count_through_rebuilds(&path),
+        "limited commit" => limits::commit(&path),
+        "limited compaction" => limits::compact(&path),
+        "limited build" => limits::build(&path),
+        _ => panic!("no such role: {role}"),
+    }
+}
