@@ -285,11 +285,13 @@ impl fmt::Display for Error {
                 second,
                 conflicts,
             } => {
-                let shown = &key[..key.len().min(100)];
-                let cut = if shown.len() < key.len() { "..." } else { "" };
-                match str::from_utf8(shown) {
-                    Ok(text) => write!(f, "key {text:?}{cut}")?,
-                    Err(_) => write!(f, "key \"{}\"{cut}", shown.escape_ascii())?,
+                let shown = key.len().min(100);
+                let cut = if shown < key.len() { "..." } else { "" };
+                match str::from_utf8(key) {
+                    Ok(text) => {
+                        write!(f, "key {:?}{cut}", &text[..text.floor_char_boundary(shown)])?
+                    }
+                    Err(_) => write!(f, "key \"{}\"{cut}", key[..shown].escape_ascii())?,
                 }
                 write!(
                     f,

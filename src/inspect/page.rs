@@ -138,8 +138,6 @@ pub fn page(path: impl AsRef<Path>, number: u64) -> Result<Page> {
     }
     let (at, offset) = (PageNo(number), page_size.offset(PageNo(number)));
     let bytes = wreck.handle.read_at(offset, page_size.bytes())?;
-    let snapshot = wreck.snapshot.as_ref().ok();
-    let range = offset..offset + bytes.len() as u64;
 
     let (kinds, live) = if offset < HEADERS_LEN as u64 {
         let headers = wreck.headers.raw.iter().skip(offset as usize / HEADER_LEN);
@@ -150,22 +148,38 @@ pub fn page(path: impl AsRef<Path>, number: u64) -> Result<Page> {
                 fields: raw.fields(),
             });
         (kinds.collect(), Some(true))
-    } else if let Some(block) = decode_block(&wreck, &bytes, at) {
-        let live = snapshot.map(|_| block.place.is_some());
-        (vec![PageKind::Block(block)], live)
-    } else if let Some((commit, live)) = decode_commit(&wreck, &bytes, offset)? {
-        (vec![commit], snapshot.map(|_| live))
     } else {
-        (
-            vec![PageKind::Data],
-            snapshot.map(|snapshot| has_extent_in(snapshot, &range)),
-        )
+        let (kind, live) = decode_data(&wreck, &bytes, at)?;
+        (vec![kind], wreck.snapshot.is_ok().then_some(live))
     };
     Ok(Page {
         offset,
         bytes,
         kinds,
         live,
+    })
+}
+
+/// A page past the headers, and whether it is live. A value can look like anything, so what the
+/// directory and the checksums say comes before what the bytes look like.
+fn decode_data(wreck: &Wreck, bytes: &[u8], at: PageNo) -> Result<(PageKind, bool)> {
+    let offset = wreck.header.params.page_size.offset(at);
+    let guess = match decode_block(wreck, bytes, at) {
+        Some(block) if block.place.is_some() => return Ok((PageKind::Block(block), true)),
+        Some(block) if block.stored_checksum == block.computed_checksum => {
+            return Ok((PageKind::Block(block), false));
+        }
+        block => block.map(PageKind::Block),
+    };
+    let guess = match decode_commit(wreck, bytes, offset)? {
+        Some((commit, true)) => return Ok((commit, true)),
+        Some((commit, false)) => Some(commit),
+        None => guess,
+    };
+    let range = offset..offset + bytes.len() as u64;
+    Ok(match &wreck.snapshot {
+        Ok(snapshot) if has_extent_in(snapshot, &range) => (PageKind::Data, true),
+        _ => (guess.unwrap_or(PageKind::Data), false),
     })
 }
 
@@ -209,7 +223,11 @@ fn decode_block(wreck: &Wreck, page: &[u8], at: PageNo) -> Option<BlockPage> {
         Some((_, _, shape)) if page.len() == page_size.bytes() => Block { page, shape },
         _ => wreck.as_block(page)?,
     };
-    let layout = block.check_layout(&mut Vec::new());
+    let layout = if usize::from(Head::of(page).cells.get()) == block.shape.cells() {
+        block.check_layout(&mut Vec::new())
+    } else {
+        Err(Fault::BlockLayout)
+    };
     let sealed = block::is_sealed(page, seed, at);
     if place.is_none() && !sealed && layout.is_err() {
         return None;

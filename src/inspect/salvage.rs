@@ -88,16 +88,17 @@ fn copy_live(
     damage: &mut Vec<Damage>,
     progress: &mut impl FnMut(u64, u64),
 ) -> Result<()> {
-    let mut records = Iter::new(snapshot);
+    let (mut records, total) = (Iter::new(snapshot), snapshot.header.totals.records);
     for (done, record) in (0u64..).zip(std::iter::from_fn(|| records.next_record())) {
         match record {
             Ok((key, value)) => builder.insert(key, value)?,
             Err(flaw) => damage.push(Damage::new(flaw, snapshot.page_size())),
         }
         if done.is_multiple_of(1 << 16) {
-            progress(done, snapshot.header.totals.records.max(done));
+            progress(done.min(total), total);
         }
     }
+    progress(total, total);
     Ok(())
 }
 

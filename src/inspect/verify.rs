@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::time::Duration;
 
+use super::wreck::Wreck;
 use crate::format::block::Block;
 use crate::format::directory::Segment;
 use crate::format::record::{Body, Record, Totals};
 use crate::format::{Fault, Flaw, Hash, PageSize, Spot};
 use crate::index::lookup::{Probe, probe};
-use crate::index::snapshot::{Origin, Snapshot};
+use crate::index::snapshot::Snapshot;
 use crate::storage::headers::Headers;
 use crate::storage::read_ahead::ReadAhead;
 use crate::storage::{Access, Location};
@@ -71,7 +72,8 @@ pub struct Verification {
 /// Checks both headers, the commit records, and every live block and extent; that each key lies
 /// in one of its blocks, is found by its lookup and stands once; and the header's totals.
 ///
-/// It goes on past damage. Dead pages are not checked. It can run beside a writer.
+/// It goes on past damage: with both headers lost, from the last whole commit record.
+/// Dead pages are not checked. It can run beside a writer.
 ///
 /// # Errors
 ///
@@ -97,20 +99,17 @@ pub(crate) fn verify_at(
         std::thread::sleep(patience);
         headers = Headers::read(&handle)?;
     }
-    let header = headers.newest(location);
-    let page_size = header
-        .as_ref()
-        .map_or(PageSize::DEFAULT, |header| header.params.page_size);
     let mut report = Verification::default();
-    if header.is_ok() {
-        let invalid = headers.invalid().map(|offset| Fault::OneHeader.at(offset));
-        report
-            .damage
-            .extend(invalid.map(|flaw| Damage::new(flaw, page_size)));
-    }
-    match header.and_then(|header| Snapshot::load(Origin::File(handle), header, None)) {
-        Ok(snapshot) => Checker::new(&snapshot, &mut report).check_all(progress),
-        Err(error) => report.damage.push(Damage::of_error(error, page_size)?),
+    match Wreck::new(handle, headers) {
+        Ok(wreck) => {
+            report.damage = wreck.header_damage();
+            let totals = (!wreck.headers_lost).then_some(wreck.header.totals);
+            match &wreck.snapshot {
+                Ok(snapshot) => Checker::new(snapshot, &mut report).check_all(totals, progress),
+                Err(damage) => report.damage.push(*damage),
+            }
+        }
+        Err(error) => report.damage = vec![Damage::of_error(error, PageSize::DEFAULT)?],
     }
     report
         .damage
@@ -145,9 +144,8 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn check_all(mut self, mut progress: impl FnMut(u64, u64)) {
+    fn check_all(mut self, mut totals: Option<Totals>, mut progress: impl FnMut(u64, u64)) {
         let segments = self.snapshot.directory.segments();
-        let mut all_counted = true;
         for (done, segment) in (1..).zip(segments) {
             // Checking one block's keys looks into others, which must be on their way.
             for number in 0..segment.shape.blocks() {
@@ -158,13 +156,13 @@ impl<'a> Checker<'a> {
                 self.report.blocks += 1;
                 if let Err(flaw) = self.check_block(segment, number) {
                     self.note(flaw);
-                    all_counted = false;
+                    totals = None;
                 }
             }
             progress(done, segments.len() as u64);
         }
         self.report.records = self.totals.records;
-        if all_counted && self.totals != self.snapshot.header.totals {
+        if totals.is_some_and(|expected| expected != self.totals) {
             self.note(Fault::Counts.at(0));
         }
     }

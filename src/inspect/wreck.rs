@@ -35,6 +35,10 @@ impl Wreck {
     pub fn open(path: &Path) -> Result<Self> {
         let handle = Location::new(path).open(Access::Read)?;
         let headers = Headers::read(&handle)?;
+        Self::new(handle, headers)
+    }
+
+    pub fn new(handle: Handle, headers: Headers) -> Result<Self> {
         let len = handle.len()?;
         let (header, headers_lost) = match headers.newest(&handle.location) {
             Err(error @ (Error::Damaged { .. } | Error::NotAnIndex { .. })) => {
