@@ -2,3 +2,12 @@
 
 mod crash;
 pub(crate) mod hooks;
+
+mod collisions;
+mod damage;
+mod histories;
+mod solver;
+#[path = "../support/mod.rs"]
+mod support;
+mod tags;
+mod two_pages;

@@ -1,0 +1,19 @@
+//! Tests of the library through its public interface.
+
+mod api;
+mod duplicates;
+mod forgeries;
+mod inspection;
+mod open_errors;
+#[cfg(target_os = "linux")]
+mod page_cache;
+mod permissions;
+mod properties;
+mod reproducible;
+mod salvage;
+#[path = "../support/mod.rs"]
+mod support;
+mod verify;
+mod workloads;
+
+use twopage::{BuildOptions, BuildReport, Index, Result, Store, StoreOptions, inspect};

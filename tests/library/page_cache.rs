@@ -1,0 +1,107 @@
+//! The two-page promise as the kernel sees it: evict the file, look, and count resident pages.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::ops::Range;
+
+use rustix::fs::{Advice, fadvise};
+use rustix::param::page_size as host_page;
+use twopage::OpenOptions;
+
+use crate::support::layout::{HEADER_LEN, Layout};
+use crate::support::*;
+
+/// Not the temporary folder: a file in memory cannot be evicted.
+fn on_disk(page_size: usize, records: &[Pair]) -> (TestFile, Layout) {
+    let file = TestFile::in_folder(env!("CARGO_TARGET_TMPDIR"));
+    build(&file, &options(page_size).fill(1.0), records).unwrap();
+    let layout = Layout::of(file.bytes());
+    (file, layout)
+}
+
+/// The host's pages of the file that are in the page cache.
+fn resident(file: &TestFile) -> BTreeSet<usize> {
+    let file = File::open(file).unwrap();
+    let map = memmap2::MmapOptions::new().map_raw_read_only(&file);
+    let map = map.unwrap();
+    let mut flags = vec![0u8; map.len().div_ceil(host_page())];
+    // SAFETY: the range is mapped, and `flags` has a byte for each of its pages.
+    let status = unsafe { libc::mincore(map.as_mut_ptr().cast(), map.len(), flags.as_mut_ptr()) };
+    assert_eq!(status, 0);
+    (0..flags.len()).filter(|&n| flags[n] & 1 == 1).collect()
+}
+
+fn evict(file: &TestFile) {
+    let handle = File::open(file).unwrap();
+    // The kernel passes over pages that it is busy with.
+    for _ in 0..500 {
+        fadvise(&handle, 0, None, Advice::DontNeed).unwrap();
+        if resident(file).is_empty() {
+            return;
+        }
+        handle.sync_all().unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    panic!("cannot evict the file: put cargo's target folder on a disk");
+}
+
+fn host_pages(ranges: impl IntoIterator<Item = Range<usize>>) -> BTreeSet<usize> {
+    let pages = |range: Range<usize>| range.start / host_page()..range.end.div_ceil(host_page());
+    ranges.into_iter().flat_map(pages).collect()
+}
+
+fn headers_and_directory(layout: &Layout) -> impl Iterator<Item = Range<usize>> {
+    std::iter::once(0..2 * HEADER_LEN).chain(layout.commits.clone())
+}
+
+#[test]
+fn a_cold_lookup_brings_in_at_most_two_pages_and_its_own_extent() {
+    for page_size in [4096, 16_384, 65_536] {
+        let limit = inline_limit(page_size);
+        let records = records(3000, |rng| match rng.u8(..100) {
+            0 => (rng.usize(limit..65_536), 9),
+            1 => (9, rng.usize(limit..2 * page_size)),
+            _ => (rng.usize(4..page_size / 32), rng.usize(..page_size / 32)),
+        });
+        let (file, layout) = on_disk(page_size, &records);
+        let model = model(&records);
+        // Some of each kind: hit or miss, in one block or two, with a short key or a long one.
+        let mut kinds = std::collections::HashMap::new();
+        for key in records.iter().flat_map(|(key, _)| [key.clone(), near(key)]) {
+            let lookup = layout.lookup(&key);
+            let extent = lookup.record.as_ref().and_then(|r| r.extent.clone());
+            let (hit, long) = (lookup.record.is_some(), key.len() >= limit);
+            let kind = (hit, lookup.walks.len(), long, extent.is_some());
+            if *kinds.entry(kind).and_modify(|n| *n += 1).or_insert(1) > 5 {
+                continue;
+            }
+            evict(&file);
+            let index = file.index();
+            assert_eq!(index.get(&key).unwrap(), model.get(&key).map(Vec::as_slice));
+            let blocks = lookup.walks.iter().map(|walk| layout.span(walk.0));
+            let read = headers_and_directory(&layout).chain(blocks).chain(extent);
+            assert_eq!(resident(&file), host_pages(read), "{page_size}: {kind:?}");
+        }
+        for (hit, blocks, long) in [(true, 2, false), (true, 1, true), (false, 1, true)] {
+            assert!(kinds.contains_key(&(hit, blocks, long, hit && long)));
+        }
+    }
+}
+
+#[test]
+fn opening_brings_in_only_the_headers_and_the_directory() {
+    let file = TestFile::in_folder(env!("CARGO_TARGET_TMPDIR"));
+    let layout = sample::grown(&file, 4096, &with_extents(20_000, 4096), 7);
+    evict(&file);
+    assert_eq!(file.index().len(), 20_000);
+    assert_eq!(resident(&file), host_pages(headers_and_directory(&layout)));
+}
+
+#[test]
+fn preloading_brings_in_every_block() {
+    let (file, layout) = on_disk(4096, &with_extents(20_000, 4096));
+    evict(&file);
+    let _index = OpenOptions::new().preload(true).open(&file).unwrap();
+    let blocks = host_pages(layout.blocks().map(|block| layout.span(block)));
+    assert!(resident(&file).is_superset(&blocks));
+}

@@ -1,0 +1,101 @@
+//! Modes, owners and symbolic links.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
+use std::path::Path;
+
+use rustix::fs::Mode;
+use rustix::process::{getegid, geteuid, getgroups, umask};
+use twopage::{Error, Index, Store};
+
+use crate::support::sample::Sample;
+use crate::support::*;
+
+fn mode(path: &Path) -> u32 {
+    path.metadata().unwrap().mode() & 0o7777
+}
+
+fn chmod(path: &Path, mode: u32) {
+    fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
+}
+
+fn rebuild(path: &Path) {
+    build(path, &options(512), &[]).unwrap();
+}
+
+/// The umask is the whole process's. No other test sets it or depends on it.
+#[test]
+fn a_new_file_obeys_the_umask() {
+    for (mask, expected) in [(0o022, 0o644), (0o077, 0o600), (0o002, 0o664)] {
+        let (built, created) = (TestFile::small(), TestFile::small());
+        let before = umask(Mode::from_raw_mode(mask));
+        rebuild(&built);
+        Store::create(&created).unwrap();
+        umask(before);
+        assert_eq!((mode(&built), mode(&created)), (expected, expected));
+    }
+}
+
+#[test]
+fn a_rebuild_and_a_compaction_keep_the_mode_and_the_owner() {
+    // Only root can give a file away; others can give it to another of their groups.
+    let owner = if geteuid().is_root() {
+        (12_345, 23_456)
+    } else {
+        let other = getgroups().unwrap().into_iter().find(|&g| g != getegid());
+        (geteuid().as_raw(), other.unwrap_or(getegid()).as_raw())
+    };
+    for wanted in [0o600, 0o640, 0o666, 0o755] {
+        let file = TestFile::holding(&Sample::new(1).bytes());
+        chown(&file, Some(owner.0), Some(owner.1)).unwrap();
+        chmod(&file, wanted);
+        let replacements: [&dyn Fn(); 2] =
+            [&|| file.store().compact().unwrap(), &|| rebuild(&file)];
+        for replace in replacements {
+            let old = file.metadata().unwrap();
+            replace();
+            let new = file.metadata().unwrap();
+            assert_ne!(new.ino(), old.ino());
+            assert_eq!((mode(&file), (new.uid(), new.gid())), (wanted, owner));
+        }
+    }
+}
+
+#[test]
+fn builds_commits_and_compactions_follow_symbolic_links() {
+    let (target, link) = (TestFile::small(), TestFile::large());
+    symlink(&target, link.with_extension("hop")).unwrap();
+    symlink("index.hop", &link).unwrap();
+    let records = with_extents(50, 512);
+    // The first build finds the link dangling, and the second finds a file.
+    rebuild(&link);
+    build(&link, &options(512), &records[..20]).unwrap();
+    put_all(&link.store(), &records[20..]).unwrap();
+    link.store().compact().unwrap();
+    assert!(link.is_symlink() && link.with_extension("hop").is_symlink());
+    target.assert_holds(&model(&records));
+}
+
+#[test]
+fn a_read_only_file_in_a_read_only_folder_opens_for_a_user_other_than_root() {
+    let sample = Sample::new(2);
+    let file = TestFile::holding(&sample.bytes());
+    chmod(&file, 0o444);
+    chmod(file.folder(), 0o555);
+    let as_a_user = || {
+        // This takes root's rights over files from this thread alone.
+        #[cfg(target_os = "linux")]
+        if geteuid().is_root() {
+            // SAFETY: the call takes no pointer.
+            unsafe { libc::setfsuid(65_534) };
+        }
+        let denied = std::io::ErrorKind::PermissionDenied;
+        let error = Store::open(&file).unwrap_err();
+        assert!(matches!(error, Error::Io { cause, .. } if cause.kind() == denied));
+        file.assert_holds(sample.model());
+        assert!(!Index::open(&file).unwrap().refresh().unwrap());
+    };
+    let outcome = std::thread::scope(|scope| scope.spawn(as_a_user).join());
+    chmod(file.folder(), 0o700);
+    outcome.unwrap();
+}

@@ -1,0 +1,121 @@
+//! What the library allocates. It is a binary of its own, because it replaces the allocator.
+
+mod support;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use support::*;
+use twopage::{
+    BuildOptions, BuildReport, Index, OnDuplicate, Result, Store, StoreOptions, inspect,
+};
+
+static IN_USE: AtomicUsize = AtomicUsize::new(0);
+static PEAK: AtomicUsize = AtomicUsize::new(0);
+/// The peak is the whole process's, so the tests take turns.
+static TURN: Mutex<()> = Mutex::new(());
+
+thread_local! {
+    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes on to the system's allocator as it came.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        PEAK.fetch_max(
+            IN_USE.fetch_add(layout.size(), Relaxed) + layout.size(),
+            Relaxed,
+        );
+        // SAFETY: the caller's duties are the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        IN_USE.fetch_sub(layout.size(), Relaxed);
+        // SAFETY: the caller's duties are the same.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Builds ten million records of eight bytes, several times the budget, and checks the peak.
+fn build_within_budget(file: &TestFile, record: fn(u32) -> (u32, u32)) -> BuildReport {
+    const BUDGET: usize = 32 << 20;
+    let _turn = TURN.lock();
+    let before = IN_USE.load(Relaxed);
+    PEAK.store(before, Relaxed);
+    let options = options(4096).memory(BUDGET as u64);
+    let mut builder = options
+        .on_duplicate(OnDuplicate::Last)
+        .create(file)
+        .unwrap();
+    for (key, value) in (0..10_000_000).map(record) {
+        builder
+            .insert(key.to_le_bytes(), value.to_le_bytes())
+            .unwrap();
+    }
+    let report = builder.finish().unwrap();
+    let peak = PEAK.load(Relaxed) - before;
+    println!("peak: {peak} bytes");
+    assert!(peak <= BUDGET, "{peak}");
+    report
+}
+
+#[test]
+fn one_key_repeated_ten_million_times_stays_within_the_budget() {
+    let file = TestFile::large();
+    // Every other repeat brings a new value.
+    let report = build_within_budget(&file, |n| (7, n / 2));
+    assert_eq!(
+        (report.duplicates, report.conflicts),
+        (5_000_000, 4_999_999)
+    );
+    let last = (7u32.to_le_bytes().into(), 4_999_999u32.to_le_bytes().into());
+    file.assert_holds(&model(&[last]));
+    assert_eq!(report.file_bytes, 4 * 4096);
+}
+
+#[test]
+fn ten_million_different_keys_stay_within_the_budget() {
+    let file = TestFile::large();
+    assert_eq!(build_within_budget(&file, |n| (n, !n)).records, 10_000_000);
+    let index = file.index();
+    for n in (0..10_000_000u32).step_by(997) {
+        assert_eq!(
+            index.get(n.to_le_bytes()).unwrap().unwrap(),
+            (!n).to_le_bytes()
+        );
+    }
+}
+
+#[test]
+fn no_lookup_allocates_even_on_its_first_touch() {
+    let _turn = TURN.lock();
+    let (file, records) = (TestFile::small(), with_extents(5000, 4096));
+    sample::grown(&file, 4096, &records, 3);
+    let keys: Vec<_> = records
+        .iter()
+        .flat_map(|(k, _)| [k.clone(), near(k)])
+        .collect();
+    let unopened = ALLOCATIONS.get();
+    let [a, b, c] = [(); 3].map(|()| file.index());
+    let before = ALLOCATIONS.get();
+    let found = [
+        keys.iter()
+            .filter(|key| a.get(key).unwrap().is_some())
+            .count(),
+        keys.iter()
+            .filter(|key| b.contains_key(key).unwrap())
+            .count(),
+        c.clone().get_many(&keys).filter_map(Result::unwrap).count(),
+    ];
+    assert_eq!(ALLOCATIONS.get(), before);
+    assert!(before > unopened && found.iter().all(|&count| count >= records.len()));
+}
