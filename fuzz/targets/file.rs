@@ -1,0 +1,12 @@
+//! Index files with valid checksums: see `tests/support/hostile.rs`.
+
+#![no_main]
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+use twopage::{BuildOptions, BuildReport, Index, Result, Store, StoreOptions, inspect};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    support::hostile::exercise(input);
+});
