@@ -129,8 +129,17 @@ pub(crate) fn write_copy(handle: &Handle, header: &Header) -> Result<()> {
 }
 
 /// Makes `header` the file's newest. The copy must be durable, or a power cut could take both.
-pub(crate) fn advance(handle: &Handle, header: &Header) -> Result<()> {
-    handle.write_at(header.encode().as_bytes(), 0)?;
+/// `first` is what the first header says now, if that is known.
+pub(crate) fn advance(handle: &Handle, first: Option<&Header>, header: &Header) -> Result<()> {
+    let raw = header.encode();
+    // A write that stopped before it changed a byte would leave the first header unsynced and yet
+    // equal to its copy, so it starts at the first byte that changes.
+    let same = first.map_or(0, |first| {
+        let old = first.encode();
+        let pairs = old.as_bytes().iter().zip(raw.as_bytes());
+        pairs.take_while(|(old, new)| old == new).count()
+    });
+    handle.write_at(&raw.as_bytes()[same..], same as u64)?;
     handle.sync(Barrier::Header)?;
     write_copy(handle, header)
 }

@@ -100,7 +100,8 @@ impl Writer {
         let next = self
             .prepare(draft, end)
             .inspect_err(|_| drop(self.handle.file.truncate(end)))?;
-        self.or_poison(headers::advance(&self.handle, &next.header))?;
+        let first = (self.standing != Standing::FirstBehind).then_some(&self.newest.header);
+        self.or_poison(headers::advance(&self.handle, first, &next.header))?;
         self.newest = Arc::new(next);
         self.turn.0.install(&self.newest);
         self.compact_if_due();

@@ -120,18 +120,31 @@ fn a_crash_while_a_failed_append_is_cut_back_loses_nothing() {
     }
 }
 
-#[test]
-fn a_commit_survives_though_the_sync_of_the_next_drops_its_header_copy() {
+/// Fails a commit in many ways from one call on, and cuts the power during the next.
+fn crash_after_failure(first_failing: impl Fn(&Scene) -> usize) {
     let mut explorer = Explorer::new(6);
     let scene = Story::Commit.scene(&mut explorer.rng);
-    let sync = scene.position(Call::Sync(Barrier::Data));
-    for seed in 0..20 {
-        let machine = scene.failing(sync..usize::MAX, seed);
+    let (number, after) = (first_failing(&scene), scene.action.outcome(&scene.contents));
+    for seed in 0..300 {
+        let machine = scene.failing(number..usize::MAX, seed);
         scene.action.run(&machine, &mut None).unwrap_err();
-        let world = World::new(machine.image(), scene.contents.clone());
-        let verdict = explorer.interrupt(&world, &scene.contents, &scene.action, 0);
-        verdict.unwrap();
+        let mut world = World::new(machine.image(), scene.contents.clone());
+        world.allowed.push(after.clone());
+        let (found, _) = world.examine().unwrap();
+        explorer
+            .interrupt(&world, &found, &scene.action, 0)
+            .unwrap();
     }
+}
+
+#[test]
+fn a_commit_survives_though_the_sync_of_the_next_drops_its_header_copy() {
+    crash_after_failure(|scene| scene.position(Call::Sync(Barrier::Data)));
+}
+
+#[test]
+fn a_commit_survives_however_early_the_write_of_the_next_header_stops() {
+    crash_after_failure(|scene| scene.position(Call::Sync(Barrier::Header)) - 1);
 }
 
 #[test]

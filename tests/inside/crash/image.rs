@@ -102,13 +102,15 @@ impl Inode {
         if offset + bytes.len() > self.cache.bytes.len() {
             self.set_len(offset + bytes.len());
         }
-        let write = Write {
-            offset,
-            bytes: bytes.into(),
+        self.cache.put(offset, bytes, whole);
+        // A disk is sent whole sectors, with what the page cache has in them.
+        let start = offset / SECTOR * SECTOR;
+        let end = (offset + bytes.len()).next_multiple_of(SECTOR);
+        self.writes.push(Write {
+            offset: start,
+            bytes: self.cache.bytes[start..end.min(self.cache.bytes.len())].into(),
             whole,
-        };
-        self.cache.keep(&write);
-        self.writes.push(write);
+        });
     }
 
     pub fn set_len(&mut self, len: usize) {
