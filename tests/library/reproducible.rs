@@ -37,6 +37,12 @@ fn threads_and_spilling_change_no_byte_when_buckets_are_split() {
 }
 
 #[test]
+fn two_threads_that_read_spilled_input_change_no_byte() {
+    let records = records(115_000, |_| (8, 950));
+    same_bytes(&options(4096), &records, &[(2, 192)]);
+}
+
+#[test]
 fn only_a_given_seed_is_used_again() {
     let file = TestFile::small();
     let seed = |options| build(&file, &options, &[]).unwrap().seed;
