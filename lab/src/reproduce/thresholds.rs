@@ -21,13 +21,16 @@ const CORE: [f64; 8] = [
 ];
 
 pub fn figures(scale: Scale, rng: &mut Rng) -> Vec<Figure> {
-    let (vertices, graphs) = scale.pick((10_000, 2), (100_000, 5));
+    // The library's solver is made for segments of a few hundred blocks, and is slow near the
+    // threshold of a much larger graph.
+    let solvers = [
+        (Solver::Orient, &ORIENTABLE[..], 100_000),
+        (Solver::Greedy, &CORE[..], 100_000),
+        (Solver::Library, &ORIENTABLE[..], 20_000),
+    ];
     let mut figures = Vec::new();
-    for (solver, table) in [
-        (Solver::Orient, &ORIENTABLE[..]),
-        (Solver::Library, &ORIENTABLE[..]),
-        (Solver::Greedy, &CORE[..]),
-    ] {
+    for (solver, table, vertices) in solvers {
+        let (vertices, graphs) = scale.pick((vertices / 10, 2), (vertices, 5));
         for (&published, k) in table.iter().zip(2..) {
             let measured = mean((0..graphs).map(|_| solver.threshold(k, vertices, rng)));
             let name = format!("{solver:?}, k = {k}: edges a vertex");
