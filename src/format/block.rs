@@ -74,7 +74,7 @@ impl<'a> Block<'a> {
     /// The away filter's answer: whether a key with this first block may lie in its second.
     #[inline(always)]
     pub fn may_be_away(self, hash: Hash) -> bool {
-        let (word, bits) = hash.filter_bits(self.shape.filter_words());
+        let (word, bits) = hash.filter_bits(self.shape);
         u64::from_le_bytes(*self.array(Shape::FILTER_AT + 8 * word)) & bits == bits
     }
 
@@ -114,6 +114,15 @@ impl<'a> Block<'a> {
     fn window(self, cell: usize) -> (&'a [u8; WINDOW], u32) {
         let lanes = (1 << (self.shape.cells() - cell).min(WINDOW)) - 1;
         (self.array(self.shape.tags_at() + cell), lanes)
+    }
+
+    /// The first cell from `initial` on that is empty or has `tag`, and the tag that it has.
+    /// `None` unless one window shows it, before the block's wrap.
+    #[inline(always)]
+    pub fn first_stop(self, initial: usize, tag: u8) -> Option<(usize, u8)> {
+        let window = self.array(self.shape.tags_at() + initial);
+        let lane = set_bits(tags::equal_or_empty(window, tag)).next()?;
+        (initial + lane < self.shape.cells()).then(|| (initial + lane, window[lane % WINDOW]))
     }
 
     /// Walks from `initial` to the terminal cell, and offers `visit` each cell that has `tag`.

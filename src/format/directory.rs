@@ -158,8 +158,8 @@ pub(crate) fn apply(
 pub(crate) struct Directory {
     /// In the order of their hashes, which they cover without a gap.
     segments: Box<[Segment]>,
-    /// For each value of a hash's top bits, the first segment that has such a hash.
-    slots: Box<[u32]>,
+    /// For each value of a hash's top bits, a copy of the first segment that has such a hash.
+    slots: Box<[Segment]>,
     shift: u32,
 }
 
@@ -174,7 +174,7 @@ impl Directory {
             while segments[number].last < Hash(slot << shift) {
                 number += 1;
             }
-            number as u32
+            segments[number].clone()
         });
         Self {
             slots: slots.collect(),
@@ -187,17 +187,20 @@ impl Directory {
         &self.segments
     }
 
+    /// The segment of `hash`, unless that takes a search.
     #[inline(always)]
-    pub fn find(&self, hash: Hash) -> &Segment {
-        let segment = &self.segments[self.slots[(hash.0 >> self.shift) as usize] as usize];
-        if hash <= segment.last {
-            segment
-        } else {
-            &self.segments[self.position(hash)]
-        }
+    pub fn find_at_once(&self, hash: Hash) -> Option<&Segment> {
+        self.slots
+            .get((hash.0 >> self.shift) as usize)
+            .filter(|segment| hash <= segment.last)
     }
 
-    #[inline(never)]
+    #[inline]
+    pub fn find(&self, hash: Hash) -> &Segment {
+        self.find_at_once(hash)
+            .unwrap_or_else(|| &self.segments[self.position(hash)])
+    }
+
     pub fn position(&self, hash: Hash) -> usize {
         self.segments.partition_point(|segment| segment.last < hash)
     }

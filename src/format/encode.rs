@@ -105,7 +105,7 @@ pub(super) fn set_cell(page: &mut [u8], shape: Shape, cell: usize, tag: u8, offs
 
 /// Notes in a key's first block that the key lies in its second.
 pub(crate) fn mark_away(page: &mut [u8], shape: Shape, hash: Hash) {
-    let (word, bits) = hash.filter_bits(shape.filter_words());
+    let (word, bits) = hash.filter_bits(shape);
     for (byte, bits) in page[Shape::FILTER_AT + 8 * word..]
         .iter_mut()
         .zip(bits.to_le_bytes())

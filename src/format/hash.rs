@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128_with_seed};
 
-use super::PageNo;
+use super::{PageNo, Shape};
 
 /// A file's hash seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,12 +99,11 @@ impl Hash {
         Some(self.second(blocks)).filter(|second| second.block == block)
     }
 
-    /// Which of an away filter's `words` stands for this key, and which bits of it.
+    /// Which of an away filter's words stands for this key, and which bits of it.
     #[inline(always)]
-    pub fn filter_bits(self, words: usize) -> (usize, u64) {
-        let mixed = self.0.wrapping_mul(0xD6E8_FEB8_6659_FD93);
-        let word = (((mixed >> 30) & 0xFFFF) as usize * words) >> 16;
-        let bit = |shift: u32| 1u64 << ((mixed >> shift) & 63);
-        (word, bit(58) | bit(52) | bit(46))
+    pub fn filter_bits(self, shape: Shape) -> (usize, u64) {
+        let word = self.first(shape.blocks()).scale(shape.filter_words());
+        let bit = |shift: u32| 1u64 << ((self.0 >> shift) & 63);
+        (word, bit(0) | bit(32) | bit(40))
     }
 }

@@ -100,7 +100,13 @@ impl Fill {
 
     /// The fill of a segment that has just grown: it can take a third more.
     pub fn with_headroom(self) -> Self {
-        Self(self.0 / 4 * 3)
+        self.less(1, 4)
+    }
+
+    /// This fill lowered by a fraction of itself, and by at most a quarter.
+    pub fn less(self, part: u64, whole: u64) -> Self {
+        let fill = u64::from(self.0);
+        Self((fill - (fill.saturating_mul(part) / whole).min(fill / 4)) as u32)
     }
 
     /// The space that `bytes` take at this fill.

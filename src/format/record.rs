@@ -150,6 +150,39 @@ fn wide_len(bytes: &[u8]) -> Option<(usize, &[u8])> {
     Some((u16::from_le_bytes(*len).into(), rest))
 }
 
+/// The value of the record at the start of `bytes`, if it is there whole and has this short key.
+#[inline(always)]
+pub(crate) fn value_if_key<'a>(bytes: &'a [u8], key: &[u8]) -> Option<&'a [u8]> {
+    let (&[key_byte, value_byte], mut rest) = bytes.split_first_chunk()?;
+    if usize::from(key_byte) != key.len() || key.len() >= WIDE_KEY.into() {
+        return None;
+    }
+    let mut value_len = usize::from(value_byte);
+    if value_byte == WIDE_VALUE {
+        (value_len, rest) = wide_len(rest)?;
+    }
+    let (stored, value) = rest.get(..key.len() + value_len)?.split_at(key.len());
+    same_bytes(stored, key).then_some(value)
+}
+
+/// `a == b`, without a call for the common lengths: a few overlapping pieces cover them.
+#[inline(always)]
+pub(crate) fn same_bytes(a: &[u8], b: &[u8]) -> bool {
+    #[inline(always)]
+    fn ends_and_middle<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        let same = |at: usize| a[at..at + N] == b[at..at + N];
+        same(0) & same((a.len() - N) / 2) & same(a.len() - N)
+    }
+    match a.len() {
+        len if len != b.len() => false,
+        16 => a[..16] == b[..16],
+        17..=48 => ends_and_middle::<16>(a, b),
+        8..16 => ends_and_middle::<8>(a, b),
+        4..8 => ends_and_middle::<4>(a, b),
+        _ => a == b,
+    }
+}
+
 /// Appends a record whose key and value are together within the inline limit.
 #[inline(always)]
 pub(crate) fn push_inline(out: &mut Vec<u8>, key: &[u8], value: &[u8]) {

@@ -15,6 +15,12 @@ pub(crate) fn equal(window: &[u8; WINDOW], tag: u8) -> u32 {
     }
 }
 
+/// A mask with bit `i` set where `window[i]` is `tag` or zero.
+#[inline(always)]
+pub(crate) fn equal_or_empty(window: &[u8; WINDOW], tag: u8) -> u32 {
+    equal(window, tag) | equal(window, 0)
+}
+
 #[inline(always)]
 pub(crate) fn vector(window: &[u8; WINDOW], tag: u8) -> u32 {
     wide::u8x16::from_array(*window)

@@ -1,18 +1,14 @@
-//! Finding a key: its first block, the away filter, and only then its second block.
+//! The long way through a lookup, which settles any: its first block, the away filter, and only then its second block.
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use super::glance::{prefetch_cells, prefetch_record};
 use super::snapshot::Snapshot;
 use crate::format::block::Block;
 use crate::format::directory::Segment;
-use crate::format::encode::expected_at;
-use crate::format::record::{Body, Record, Stub};
-use crate::format::{Fault, Flaw, Hash, Spot};
-use crate::storage::hints::prefetch;
 
-pub(super) const LINE: usize = 64;
-/// How many cache lines around a record's expected place are asked for.
-const RECORD_LINES: usize = 4;
+use crate::format::record::{Body, Record, Stub, same_bytes};
+use crate::format::{Fault, Flaw, Hash, Spot};
 
 /// What a walk through one block came to.
 pub(crate) enum Probe<'a> {
@@ -63,74 +59,25 @@ pub(crate) fn probe<'a>(
     }
 }
 
-#[inline(always)]
-fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    a == b
-}
-
-/// Asks for the cells of a walk from `spot`.
-#[inline(always)]
-pub(super) fn prefetch_cells(block: Block<'_>, spot: Spot) {
-    let cell = spot.scale(block.shape.cells());
-    prefetch(block.page, block.shape.tags_at() + cell);
-    prefetch(block.page, block.shape.offset_at(cell));
-}
-
-/// Asks for the lines where the record should be, so that they arrive with the cells.
-#[inline(always)]
-fn prefetch_record(block: Block<'_>, spot: Spot) {
-    const SPAN: usize = (RECORD_LINES - 1) * LINE;
-    let middle = expected_at(spot, block.shape, block.page.len());
-    let start = middle
-        .saturating_sub(SPAN / 2)
-        .min(block.page.len() - 1 - SPAN);
-    for line in 0..RECORD_LINES {
-        prefetch(block.page, start + line * LINE);
-    }
-}
-
 impl Snapshot {
     /// The record of `key`. Of an extent, only the key has been read.
     #[inline(always)]
     pub fn find(&self, key: &[u8]) -> Result<Option<Body<'_>>, Flaw> {
         let hash = self.seed().hash(key);
         let segment = self.directory.find(hash);
-        let spot = hash.first(segment.shape.blocks());
+        let blocks = segment.shape.blocks();
+        let spot = hash.first(blocks);
         let block = self.block(segment, spot.block)?;
-        prefetch_cells(block, spot);
-        prefetch(block.page, 0);
-        prefetch_record(block, spot);
-        self.find_from(segment, block, spot, hash, key)
-    }
-
-    /// Goes on from the key's first block.
-    #[inline(always)]
-    pub fn find_from<'a>(
-        &'a self,
-        segment: &Segment,
-        block: Block<'a>,
-        spot: Spot,
-        hash: Hash,
-        key: &[u8],
-    ) -> Result<Option<Body<'a>>, Flaw> {
         match self.find_in(segment, block, spot, hash, key)? {
-            None if block.may_be_away(hash) => self.find_away(segment, hash, key),
+            None if block.may_be_away(hash) => {
+                let spot = hash.second(blocks);
+                let block = self.block(segment, spot.block)?;
+                prefetch_cells(block, spot);
+                prefetch_record(block, spot);
+                self.find_in(segment, block, spot, hash, key)
+            }
             found => Ok(found),
         }
-    }
-
-    #[inline(never)]
-    fn find_away(
-        &self,
-        segment: &Segment,
-        hash: Hash,
-        key: &[u8],
-    ) -> Result<Option<Body<'_>>, Flaw> {
-        let spot = hash.second(segment.shape.blocks());
-        let block = self.block(segment, spot.block)?;
-        prefetch_cells(block, spot);
-        prefetch_record(block, spot);
-        self.find_in(segment, block, spot, hash, key)
     }
 
     #[inline(always)]
@@ -149,6 +96,14 @@ impl Snapshot {
             Probe::Absent => Ok(None),
             Probe::Broken => Err(self.flaw(segment, spot.block, Fault::BlockLayout)),
         }
+    }
+
+    /// The value of `key`, the long way.
+    #[inline(never)]
+    pub(super) fn get(&self, key: &[u8]) -> crate::Result<Option<&[u8]>> {
+        self.find(key)
+            .and_then(|found| self.value(found))
+            .map_err(|flaw| self.damaged(flaw))
     }
 
     /// Whether `stub` is the record of `key`. Its extent is read only if the digest matches.

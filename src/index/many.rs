@@ -2,15 +2,10 @@
 
 use std::fmt;
 use std::iter::{Fuse, FusedIterator};
-use std::ops::ControlFlow::Break;
 
-use super::lookup::{LINE, prefetch_cells};
+use super::glance::{Glance, Sight};
 use super::snapshot::Snapshot;
 use crate::Result;
-use crate::format::block::Block;
-use crate::format::directory::Segment;
-use crate::format::{Hash, Spot};
-use crate::storage::hints::prefetch;
 
 /// How many lookups are under way. Each has its cells asked for when it enters, and its record
 /// half-way.
@@ -18,11 +13,9 @@ const DEPTH: usize = 16;
 
 struct Pending<'a, K> {
     key: K,
-    hash: Hash,
-    segment: &'a Segment,
-    spot: Spot,
-    /// The first block, unless this is its first touch.
-    block: Option<Block<'a>>,
+    /// `None` if the lookup must go the long way, as on a block's first touch.
+    glance: Option<Glance<'a>>,
+    sight: Sight,
 }
 
 /// The values of many keys, in their order: see [`Index::get_many`](crate::Index::get_many).
@@ -34,6 +27,8 @@ pub struct GetMany<'a, I: Iterator> {
     /// Where in the ring the oldest lookup is, and how many there are.
     oldest: usize,
     len: usize,
+    /// How many of them have had their tags read.
+    seen: usize,
 }
 
 impl<'a, I: Iterator<Item: AsRef<[u8]>>> GetMany<'a, I> {
@@ -44,53 +39,46 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> GetMany<'a, I> {
             ring: [const { None }; DEPTH],
             oldest: 0,
             len: 0,
+            seen: 0,
         }
     }
 
+    /// Starts lookups until the ring is full or the keys have run out.
     #[inline(always)]
-    fn start(&self, key: I::Item) -> Pending<'a, I::Item> {
-        let hash = self.snapshot.seed().hash(key.as_ref());
-        let segment = self.snapshot.directory.find(hash);
-        let spot = hash.first(segment.shape.blocks());
-        let block = self.snapshot.known_block(segment, spot.block);
-        if let Some(block) = block {
-            prefetch_cells(block, spot);
-            prefetch(block.page, 0);
-        }
-        Pending {
-            key,
-            hash,
-            segment,
-            spot,
-            block,
-        }
-    }
-
-    /// Asks for the record of the first cell that has the key's tag, or else for the second block.
-    #[inline(always)]
-    fn advance(&self, pending: &Pending<'a, I::Item>) {
-        let Pending {
-            hash,
-            segment,
-            spot,
-            block: Some(block),
-            ..
-        } = *pending
-        else {
-            return;
-        };
-        if let Break(cell) = block.walk(spot.scale(block.shape.cells()), hash.tag(), Break) {
-            let (at, last) = (block.offset(cell), block.page.len() - 1);
-            prefetch(block.page, at.min(last));
-            prefetch(
-                block.page,
-                (at + (pending.key.as_ref().len() + 2).min(LINE)).min(last),
-            );
-        } else if block.may_be_away(hash) {
-            let spot = hash.second(segment.shape.blocks());
-            if let Some(block) = self.snapshot.known_block(segment, spot.block) {
-                prefetch_cells(block, spot);
+    fn fill(&mut self) {
+        while self.len < DEPTH {
+            let Some(key) = self.keys.next() else { break };
+            let glance = Glance::new(self.snapshot, self.snapshot.page_size(), key.as_ref());
+            if let Some(glance) = glance {
+                glance.prefetch_cells();
             }
+            self.ring[(self.oldest + self.len) % DEPTH] = Some(Pending {
+                key,
+                glance,
+                sight: Sight::Unsure,
+            });
+            self.len += 1;
+        }
+    }
+
+    /// Reads the tags of the lookups in the older half, and asks for what they need next.
+    #[inline(always)]
+    fn advance(&mut self) {
+        while self.seen < self.len.min(DEPTH / 2) {
+            if let Some(Pending {
+                key,
+                glance: Some(glance),
+                sight,
+            }) = &mut self.ring[(self.oldest + self.seen) % DEPTH]
+            {
+                *sight = glance.sight();
+                match *sight {
+                    Sight::Absent => {}
+                    Sight::Candidate(cell) => glance.prefetch_candidate(cell, key.as_ref()),
+                    Sight::Unsure => glance.prefetch_second(self.snapshot),
+                }
+            }
+            self.seen += 1;
         }
     }
 }
@@ -100,29 +88,17 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> Iterator for GetMany<'a, I> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        while self.len < DEPTH {
-            let Some(key) = self.keys.next() else { break };
-            self.ring[(self.oldest + self.len) % DEPTH] = Some(self.start(key));
-            self.len += 1;
-        }
-        if let Some(pending) = &self.ring[(self.oldest + DEPTH / 2) % DEPTH] {
-            self.advance(pending);
-        }
-        let Pending {
-            key,
-            hash,
-            segment,
-            spot,
-            block,
-        } = self.ring[self.oldest % DEPTH].take()?;
-        (self.oldest, self.len) = ((self.oldest + 1) % DEPTH, self.len - 1);
-
-        let snapshot = self.snapshot;
-        let value = block
-            .map_or_else(|| snapshot.block(segment, spot.block), Ok)
-            .and_then(|block| snapshot.find_from(segment, block, spot, hash, key.as_ref()))
-            .and_then(|found| snapshot.value(found));
-        Some(value.map_err(|flaw| snapshot.damaged(flaw)))
+        self.fill();
+        self.advance();
+        let Pending { key, glance, sight } = self.ring[self.oldest % DEPTH].take()?;
+        self.oldest = (self.oldest + 1) % DEPTH;
+        (self.len, self.seen) = (self.len - 1, self.seen - 1);
+        let answer = match (glance, sight) {
+            (_, Sight::Absent) => Some(None),
+            (Some(glance), Sight::Candidate(cell)) => glance.value(cell, key.as_ref()).map(Some),
+            _ => None,
+        };
+        Some(answer.map_or_else(|| self.snapshot.get(key.as_ref()), Ok))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

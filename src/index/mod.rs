@@ -1,6 +1,7 @@
 //! Reading: [`Index`], and the snapshot and lookups behind it.
 
 mod checked;
+mod glance;
 mod iter;
 pub(crate) mod lookup;
 mod many;
@@ -15,6 +16,7 @@ pub use many::GetMany;
 use snapshot::{Origin, Snapshot};
 
 use crate::Result;
+use crate::format::PageSize;
 use crate::storage::headers::Headers;
 use crate::storage::memory::Memory;
 use crate::storage::{Access, Location};
@@ -85,17 +87,25 @@ impl Index {
     /// # Errors
     ///
     /// [`Error::Damaged`](crate::Error::Damaged) if a page that it needs fails its checksum.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
-        self.get_bytes(key.as_ref())
+        let key = key.as_ref();
+        self.glance(key).map_or_else(|| self.snapshot.get(key), Ok)
     }
 
-    fn get_bytes(&self, key: &[u8]) -> Result<Option<&[u8]>> {
-        let snapshot = &*self.snapshot;
-        snapshot
-            .find(key)
-            .and_then(|found| snapshot.value(found))
-            .map_err(|flaw| snapshot.damaged(flaw))
+    /// Inlined only for the usual page size, which then is a constant.
+    #[inline(always)]
+    fn glance(&self, key: &[u8]) -> Option<Option<&[u8]>> {
+        if self.snapshot.page_size() == PageSize::DEFAULT {
+            self.snapshot.glance(PageSize::DEFAULT, key)
+        } else {
+            self.glance_at_any_size(key)
+        }
+    }
+
+    #[inline(never)]
+    fn glance_at_any_size(&self, key: &[u8]) -> Option<Option<&[u8]>> {
+        self.snapshot.glance(self.snapshot.page_size(), key)
     }
 
     /// Whether `key` is present. Unlike [`Index::get`], it does not read a large value.
@@ -103,12 +113,17 @@ impl Index {
     /// # Errors
     ///
     /// As for [`Index::get`].
-    #[inline]
+    #[inline(always)]
     pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.contains_bytes(key.as_ref())
+        let key = key.as_ref();
+        self.glance(key).map_or_else(
+            || self.contains_the_long_way(key),
+            |found| Ok(found.is_some()),
+        )
     }
 
-    fn contains_bytes(&self, key: &[u8]) -> Result<bool> {
+    #[inline(never)]
+    fn contains_the_long_way(&self, key: &[u8]) -> Result<bool> {
         let found = self.snapshot.find(key);
         found
             .map(|found| found.is_some())

@@ -8,7 +8,7 @@ use crate::format::commit::{Commit, Link, parent_sequence};
 use crate::format::directory::{self, Directory, Segment};
 use crate::format::header::Header;
 use crate::format::record::{Body, Record, Stub};
-use crate::format::{Fault, Flaw, PageNo, PageSize, Seed};
+use crate::format::{Fault, Flaw, PageSize, Seed};
 use crate::storage::headers::Headers;
 use crate::storage::memory::{Memory, Region};
 use crate::storage::read_ahead::ReadAhead;
@@ -168,10 +168,16 @@ impl Snapshot {
 
     /// A block, if its checksum has already passed. It is not touched.
     #[inline(always)]
-    pub fn known_block(&self, segment: &Segment, block: u32) -> Option<Block<'_>> {
+    pub fn known_block(
+        &self,
+        page_size: PageSize,
+        segment: &Segment,
+        block: u32,
+    ) -> Option<Block<'_>> {
         let at = segment.page(block);
         let page = self
-            .page(at)
+            .region
+            .page(page_size, at)
             .filter(|_| self.checked.blocks.contains(at.0))?;
         Some(Block {
             page,
@@ -182,28 +188,15 @@ impl Snapshot {
     /// A block whose checksum has passed, now or before.
     #[inline(always)]
     pub fn block(&self, segment: &Segment, block: u32) -> Result<Block<'_>, Flaw> {
-        let at = segment.page(block);
-        let page = match self.page(at) {
-            Some(page) if self.checked.blocks.contains(at.0) => page,
-            _ => self.check_page(segment, block)?,
-        };
-        Ok(Block {
-            page,
-            shape: segment.shape,
-        })
-    }
-
-    #[inline(always)]
-    fn page(&self, at: PageNo) -> Option<&[u8]> {
-        self.region
-            .slice(self.page_size().offset(at), self.page_size().bytes() as u64)
+        self.known_block(self.page_size(), segment, block)
+            .map_or_else(|| self.check_block(segment, block), Ok)
     }
 
     #[cold]
     #[inline(never)]
-    fn check_page(&self, segment: &Segment, block: u32) -> Result<&[u8], Flaw> {
+    fn check_block(&self, segment: &Segment, block: u32) -> Result<Block<'_>, Flaw> {
         let at = segment.page(block);
-        let fault = match self.page(at) {
+        let fault = match self.region.page(self.page_size(), at) {
             None => Fault::Directory,
             Some(page) if !block::is_sealed(page, self.seed(), at) => Fault::BlockChecksum,
             Some(page) if usize::from(Head::of(page).cells.get()) != segment.shape.cells() => {
@@ -211,7 +204,10 @@ impl Snapshot {
             }
             Some(page) => {
                 self.checked.blocks.insert(at.0);
-                return Ok(page);
+                return Ok(Block {
+                    page,
+                    shape: segment.shape,
+                });
             }
         };
         Err(self.flaw(segment, block, fault))

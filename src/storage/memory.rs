@@ -12,6 +12,7 @@ use std::sync::Arc;
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
 use crate::format::header::HEADERS_LEN;
+use crate::format::{PageNo, PageSize};
 
 #[derive(Clone)]
 pub(crate) enum Memory {
@@ -83,15 +84,34 @@ impl Region {
         if offset < HEADERS_LEN as u64 || offset.checked_add(len)? > self.len {
             return None;
         }
+        // SAFETY: just checked.
+        Some(unsafe { self.unchecked(offset, len as usize) })
+    }
+
+    /// A whole page, with fewer checks than [`Self::slice`] where `page_size` is a constant.
+    #[inline(always)]
+    pub fn page(&self, page_size: PageSize, page: PageNo) -> Option<&[u8]> {
+        let pages = page_size.page_at(page_size.data_start())..page_size.page_at(self.len);
+        // SAFETY: data starts past the headers, and these pages end within `self.len`.
+        pages
+            .contains(&page)
+            .then(|| unsafe { self.unchecked(page_size.offset(page), page_size.bytes()) })
+    }
+
+    /// # Safety
+    ///
+    /// The range must lie past the headers and inside the region.
+    #[inline(always)]
+    unsafe fn unchecked(&self, offset: u64, len: usize) -> &[u8] {
         let start = self.base.wrapping_add(offset as usize);
         #[cfg(test)]
-        crate::inside::hooks::note_read(start, len as usize);
+        crate::inside::hooks::note_read(start, len);
         // SAFETY: the range lies inside `self.memory`, which outlives the slice and is at most
         // `isize::MAX` long. Owned bytes were lent through a shared reference to an owner that
         // is never moved or lent mutably. Mapped bytes are past the headers, and committed or
         // written under a lock that this process still holds. No writer changes or truncates
         // those, and the docs ask the same of other programs.
-        Some(unsafe { std::slice::from_raw_parts(start, len as usize) })
+        unsafe { std::slice::from_raw_parts(start, len) }
     }
 
     /// A hint: every page of this range is about to be read, so map them in one call.

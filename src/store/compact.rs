@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::grow::gather;
 use crate::build::load::{self, Plan, Source};
-use crate::format::Hash;
 use crate::format::header::Header;
 use crate::format::record::Stub;
+use crate::format::{Fill, Hash, Params};
 use crate::index::snapshot::Snapshot;
 use crate::place::pack::Batch;
 use crate::place::sizing;
@@ -36,14 +36,26 @@ pub(super) fn is_due(header: &Header) -> bool {
         > live.max(FLOOR_PAGES * header.params.page_size.bytes() as u64)
 }
 
+/// The fill of an automatic compaction: room for one more record of the mean size in each block.
+/// The file is being written to, and packed tight, a few large records would make every segment
+/// grow and bring on the next compaction.
+pub(super) fn working_fill(header: &Header) -> Fill {
+    let mean = header.totals.record_bytes / header.totals.records.max(1);
+    header
+        .params
+        .fill
+        .less(mean, header.params.page_size.bytes() as u64)
+}
+
 /// Replaces the file of `snapshot`, its newest commit. The caller holds the writer's lock.
-pub(super) fn compact(snapshot: &Snapshot, handle: &Handle) -> Result<()> {
+pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, fill: Fill) -> Result<()> {
     let Header {
         params,
         totals,
         ref metadata,
         ..
     } = snapshot.header;
+    let params = Params { fill, ..params };
     let depth = sizing::depth(totals, params);
     let threads = load::cores().min(MAX_THREADS);
     let plan = Plan {
@@ -59,7 +71,8 @@ pub(super) fn compact(snapshot: &Snapshot, handle: &Handle) -> Result<()> {
         ahead: snapshot.read_ahead(),
         depth,
     };
-    let loaded = load::load(&file.handle, &source, &plan)?;
+    let mut loaded = load::load(&file.handle, &source, &plan)?;
+    loaded.header.params = snapshot.header.params;
     if loaded.header.totals != totals {
         return Err(snapshot.damaged(Fault::Counts.at(0)));
     }

@@ -7,7 +7,7 @@ use crate::place::Room;
 use crate::place::path::{Graph, Move, Resident, Search};
 
 /// The most blocks that one search looks at, and that all the searches of one insert do.
-const SEARCH_BLOCKS: usize = 64;
+const SEARCH_BLOCKS: usize = 256;
 const INSERT_BLOCKS: usize = 1024;
 
 pub(super) struct Inserter<'a> {
@@ -29,6 +29,7 @@ impl Inserter<'_> {
             (true, _) => first,
             (false, true) => second,
             (false, false) if self.make_room(first, size, search)? => first,
+            (false, false) if self.make_room(second, size, search)? => second,
             (false, false) => return Ok(false),
         };
         self.part

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::draft::Draft;
 use super::shared::{Shared, Turn};
 use super::{append, compact};
+use crate::format::Fill;
 use crate::index::snapshot::{Origin, Snapshot};
 use crate::storage::headers::{self, Headers, Standing};
 use crate::storage::{Barrier, Handle, Lock};
@@ -136,13 +137,14 @@ impl Writer {
 
     fn compact_if_due(self) {
         let (shared, length) = (Arc::clone(&self.turn.0), self.newest.header.length);
+        let fill = compact::working_fill(&self.newest.header);
         let file = Arc::downgrade(&self.handle.file);
         let put_off = (shared.state.lock().next_compaction.as_ref())
             .is_some_and(|(failed, from)| failed.ptr_eq(&file) && length < *from);
         if shared.options.auto_compact
             && !put_off
             && compact::is_due(&self.newest.header)
-            && let Err(error) = self.compact()
+            && let Err(error) = self.compact_to(fill)
         {
             // What failed once would most likely fail at every commit, and slow each.
             let mut state = shared.state.lock();
@@ -152,7 +154,12 @@ impl Writer {
     }
 
     pub fn compact(self) -> Result<()> {
-        compact::compact(&self.newest, &self.handle)?;
+        let fill = self.newest.header.params.fill;
+        self.compact_to(fill)
+    }
+
+    fn compact_to(self, fill: Fill) -> Result<()> {
+        compact::compact(&self.newest, &self.handle, fill)?;
         self.or_poison(self.handle.location.sync_folder(Barrier::NewName))?;
         let shared = Arc::clone(&self.turn.0);
         // Other writers need not wait while the old file is unmapped and freed.

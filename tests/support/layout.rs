@@ -209,10 +209,9 @@ impl Layout {
         let m = (h ^ (h >> 32)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let q = (m >> 32) * (blocks - 1);
         let numbers = [p >> 32, ((p >> 32) + 1 + (q >> 32)) % blocks].map(|n| n as usize);
-        let f = h.wrapping_mul(0xD6E8_FEB8_6659_FD93);
-        let word = (((f >> 30) & 0xFFFF) * (1 + cells / 128)) >> 16;
+        let word = ((p & LOW) * (1 + cells / 128)) >> 32;
         let word_at = all[numbers[0]].filter().start + 8 * word as usize;
-        let bits = 1 << (f >> 58) | 1 << ((f >> 52) & 63) | 1 << ((f >> 46) & 63);
+        let bits = 1 << (h & 63) | 1 << ((h >> 32) & 63) | 1 << ((h >> 40) & 63);
         Route {
             hash: h,
             tag: ((h >> 32) as u8).max(1),
