@@ -41,7 +41,7 @@ impl<'a> Input<'a> {
         let bits = (self.depth - bucket.depth).min(FAN_BITS);
         // One bucket of each later pass can be in memory at the same time.
         let budget = self.budget / u64::from((self.depth - FAN_BITS).div_ceil(FAN_BITS));
-        let mut partition = Partition::new(self.rules.location, bucket.depth, bits, budget);
+        let mut partition = Partition::new(self.rules.location, bucket.depth, bits, budget, 1);
         bucket.drain(|position, record| {
             let (hash, bytes) = (record.hash(self.rules.params.seed), record.bytes);
             partition
@@ -50,7 +50,7 @@ impl<'a> Input<'a> {
                 })
                 .map(drop)
         })?;
-        Ok(partition.finish())
+        partition.finish()
     }
 }
 

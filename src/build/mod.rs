@@ -1,6 +1,7 @@
 //! Building: [`Builder`] sorts records by hash as they come, and the loader makes the file.
 
 mod census;
+mod depot;
 mod distinct;
 mod input;
 pub(crate) mod load;
@@ -29,6 +30,11 @@ use crate::{Error, Result};
 /// What solving a segment of the smallest records can take. Half of the budget holds input, a
 /// quarter splits it further, and a quarter is for the threads.
 const MEMORY_A_THREAD: u64 = 24 << 20;
+
+fn threads(options: &BuildOptions) -> usize {
+    let affordable = usize::try_from(options.memory / 4 / MEMORY_A_THREAD).unwrap_or(usize::MAX);
+    options.threads.unwrap_or_else(load::cores).min(affordable)
+}
 
 /// Builds a new index file from records in any order, in bounded memory.
 ///
@@ -89,7 +95,7 @@ impl Builder {
         Ok(Self {
             file: NewFile::create(location)?,
             params,
-            partition: Partition::new(location, 0, FAN_BITS, options.memory / 2),
+            partition: Partition::new(location, 0, FAN_BITS, options.memory / 2, threads(&options)),
             options,
             extents: Scratch::new(location.clone()),
             census: Census::new(),
@@ -198,13 +204,11 @@ impl Builder {
             census,
             ..
         } = self;
-        let affordable =
-            usize::try_from(options.memory / 4 / MEMORY_A_THREAD).unwrap_or(usize::MAX);
-        let plan = Plan {
-            params,
+        
+        let plan = Plan { params, threads: threads(&options),
             metadata: options.metadata,
             depth: sizing::depth(census.estimate(), params),
-            threads: options.threads.unwrap_or_else(load::cores).min(affordable),
+            
             on_progress: options.on_progress,
         };
         let location = &file.handle.location;
@@ -214,7 +218,7 @@ impl Builder {
             policy: options.on_duplicate,
             extents: &extents,
         };
-        let input = Input::new(rules, partition.finish(), plan.depth, options.memory / 4);
+        let input = Input::new(rules, partition.finish()?, plan.depth, options.memory / 4);
         let loaded = load::load(&file.handle, &input, &plan)?;
         let Repeats {
             identical,

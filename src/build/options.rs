@@ -102,7 +102,7 @@ impl BuildOptions {
         self
     }
 
-    /// The most threads to solve segments on, at least 1. The default is one for each core.
+    /// The most threads to work on, at least 1. The default is one for each core.
     ///
     /// Fewer are used if the memory budget is small. It has no effect on the file.
     pub fn threads(mut self, threads: usize) -> Self {

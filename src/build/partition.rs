@@ -4,31 +4,23 @@
 
 use std::sync::Arc;
 
+use super::depot::{Chunk, Depot};
 use crate::Result;
 use crate::format::Hash;
 use crate::format::record::Record;
 use crate::storage::Location;
+use crate::storage::hints::prefetch;
 use crate::storage::scratch::Scratch;
 
 /// A pass sorts by at most this many bits, so that the ends of all buckets stay in cache.
-pub(super) const FAN_BITS: u32 = 8;
+pub(super) const FAN_BITS: u32 = 9;
 const MAX_POSITION_LEN: usize = 10;
-
-enum Chunk {
-    Held(Vec<u8>),
-    Spilled {
-        offset: u64,
-        len: u32,
-        checksum: u32,
-    },
-}
 
 #[derive(Default)]
 struct Open {
     bytes: Vec<u8>,
     /// Positions are stored as differences, which are short.
     position: u64,
-    full: Vec<Chunk>,
 }
 
 pub(super) struct Partition {
@@ -37,22 +29,19 @@ pub(super) struct Partition {
     depth: u32,
     bits: u32,
     chunk_len: usize,
-    /// How many more bytes of full chunks may stay in memory.
-    allowance: u64,
-    scratch: Scratch,
+    depot: Depot,
 }
 
 impl Partition {
     /// Sorts by the `bits` bits that follow the top `depth`, in about `budget` bytes of memory.
-    pub fn new(location: &Location, depth: u32, bits: u32, budget: u64) -> Self {
-        let chunk_len = (budget >> (bits + 1)).clamp(8 << 10, 64 << 10);
+    pub fn new(location: &Location, depth: u32, bits: u32, budget: u64, threads: usize) -> Self {
+ let chunk_len = (budget >> (bits + 1)).clamp(4 << 10, 32 << 10);
         Self {
             buckets: (0..1 << bits).map(|_| Open::default()).collect(),
             depth,
             bits,
             chunk_len: chunk_len as usize,
-            allowance: budget.saturating_sub(chunk_len << bits),
-            scratch: Scratch::new(location.clone()),
+            depot: Depot::new(location, 1 << bits, budget.saturating_sub(chunk_len << bits), threads > 1),
         }
     }
 
@@ -83,50 +72,35 @@ impl Partition {
         bucket.bytes.extend_from_slice(&(step as u16).to_le_bytes());
         let start = bucket.bytes.len();
         write(&mut bucket.bytes);
+        // The processor cannot follow so many streams by itself.
+        prefetch(&bucket.bytes, bucket.bytes.len() + 64);
         Ok(bucket.bytes.len() - start)
     }
 
     #[cold]
     fn make_room(&mut self, number: usize, needed: usize) -> Result<()> {
-        let Open { bytes, full, .. } = &mut self.buckets[number];
+        let bytes = &mut self.buckets[number].bytes;
         if bytes.is_empty() {
             // A small build should not take a whole chunk for each bucket.
-            bytes.reserve_exact(needed.max(512));
+            bytes.reserve_exact(needed.max(256));
             return Ok(());
         }
         if bytes.len() + needed > self.chunk_len {
-            if let Some(left) = self.allowance.checked_sub(bytes.capacity() as u64) {
-                self.allowance = left;
-                full.push(Chunk::Held(std::mem::take(bytes)));
-            } else {
-                let (offset, checksum) = (self.scratch.len(), crc32fast::hash(bytes));
-                self.scratch.append(bytes)?;
-                full.push(Chunk::Spilled {
-                    offset,
-                    len: bytes.len() as u32,
-                    checksum,
-                });
-                bytes.clear();
-            }
+            self.depot.store(number, bytes)?;
         }
         bytes.reserve_exact(needed.max(self.chunk_len - bytes.len()));
         Ok(())
     }
 
     /// The buckets, in the order of their hashes.
-    pub fn finish(self) -> Vec<Bucket> {
-        let (scratch, depth) = (Arc::new(self.scratch), self.depth + self.bits);
-        let close = |Open {
-                         bytes, mut full, ..
-                     }| {
-            full.push(Chunk::Held(bytes));
-            Bucket {
-                chunks: full,
-                depth,
-                scratch: Arc::clone(&scratch),
-            }
+    pub fn finish(self) -> Result<Vec<Bucket>> {
+        let shelves = self.depot.finish()?;
+        let (scratch, depth) = (Arc::new(shelves.scratch), self.depth + self.bits);
+        let close = |(mut chunks, open): (Vec<Chunk>, Open)| {
+            chunks.push(Chunk::Held(open.bytes.into()));
+            Bucket { chunks, depth, scratch: Arc::clone(&scratch) }
         };
-        self.buckets.into_iter().map(close).collect()
+        Ok(shelves.chunks.into_iter().zip(self.buckets).map(close).collect())
     }
 }
 
@@ -144,7 +118,7 @@ impl Bucket {
         let (mut bytes, mut position) = (Vec::new(), 0u64);
         for chunk in self.chunks {
             match chunk {
-                Chunk::Held(held) => bytes = held,
+                Chunk::Held(held) => bytes = held.into(),
                 Chunk::Spilled {
                     offset,
                     len,

@@ -9,6 +9,8 @@ use std::convert::Infallible;
 use super::Room;
 use super::path::{Graph, Resident, Search};
 
+const ENOUGH_CANDIDATES: usize = 24;
+
 /// A key: its two blocks, and the size of its record.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Edge {
@@ -21,6 +23,8 @@ pub(crate) struct Edge {
 #[derive(Default)]
 pub(crate) struct Orientation {
     pub edges: Vec<Edge>,
+    /// The size of the largest record.
+    largest: u32,
     away: Vec<bool>,
     rooms: Vec<Room>,
     /// The keys, grouped by first block; block `b`'s are from `starts[b]` to `starts[b + 1]`.
@@ -73,7 +77,9 @@ impl Orientation {
         self.rooms.resize(blocks, capacity);
         self.guests.iter_mut().for_each(Vec::clear);
         self.guests.resize(blocks, Vec::new());
+        self.largest = 0;
         for edge in &self.edges {
+ self.largest = self.largest.max(edge.size);
             let room = &mut self.rooms[edge.first as usize];
             room.bytes -= i64::from(edge.size);
             room.records -= 1;
@@ -127,7 +133,11 @@ impl Orientation {
     fn shed(&mut self, block: u32) -> bool {
         let excess = self.excess(block);
         let mut best = (0, 0);
-        for &key in self.natives(block) {
+        for (seen, &key) in self.natives(block).iter().enumerate() {
+            // No other key could take away more, and enough have been compared for their room.
+            if seen >= ENOUGH_CANDIDATES && best.0 >> 32 > u64::from(excess.min(self.largest)) {
+                break;
+            }
             let Edge { second, size, .. } = self.edges[key as usize];
             let room = self.rooms[second as usize];
             let left = (room.bytes - i64::from(size)) as u32;

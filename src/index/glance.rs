@@ -1,0 +1,150 @@
+//! The short way through a lookup: one window of tags, and the first record that it points to.
+//!
+//! That settles most lookups, and the rest start again the long way. It exists to be short: a
+//! processor overlaps the cache misses of successive lookups only if two fit in its instruction
+//! window, and the long way is too long for that.
+
+use super::snapshot::Snapshot;
+use crate::format::block::Block;
+use crate::format::directory::Segment;
+use crate::format::encode::expected_at;
+use crate::format::{Hash, PageSize, Spot, record};
+use crate::storage::hints::prefetch;
+
+const LINE: usize = 64;
+/// How many cache lines around a record's expected place are asked for.
+const RECORD_LINES: usize = 5;
+/// Longer keys are hashed by a call, which would cost every lookup its registers.
+const MAX_KEY_LEN: usize = 128;
+
+/// A key's first block, which has passed its checksum but need not be in cache yet.
+#[derive(Clone, Copy)]
+pub(super) struct Glance<'a> {
+    hash: Hash,
+    segment: &'a Segment,
+    spot: Spot,
+    block: Block<'a>,
+}
+
+/// What the first window of tags says.
+#[derive(Clone, Copy)]
+pub(super) enum Sight {
+    Absent,
+    /// This cell has the key's tag.
+    Candidate(usize),
+    Unsure,
+}
+
+impl Snapshot {
+    /// The answer to a lookup, if the short way gives it.
+    #[inline(always)]
+    pub(super) fn glance(&self, page_size: PageSize, key: &[u8]) -> Option<Option<&[u8]>> {
+        if key.len() > MAX_KEY_LEN {
+            return None;
+        }
+        let glance = Glance::new(self, page_size, key)?;
+        match glance.sight() {
+            Sight::Absent => Some(None),
+            Sight::Candidate(cell) => {
+                // These addresses do not depend on the tags. Where hits are common this branch
+                // is predicted, and they go out while the tags load; misses never pay for them.
+                prefetch_offset(glance.block, glance.spot);
+                prefetch_record(glance.block, glance.spot);
+                glance.value(cell, key).map(Some)
+            }
+            Sight::Unsure => None,
+        }
+    }
+}
+
+impl<'a> Glance<'a> {
+    /// `page_size` is the snapshot's, given apart so that it can be a constant.
+    #[inline(always)]
+    pub fn new(snapshot: &'a Snapshot, page_size: PageSize, key: &[u8]) -> Option<Self> {
+        let hash = snapshot.seed().hash(key);
+        let segment = snapshot.directory.find_at_once(hash)?;
+        let spot = hash.first(segment.shape.blocks());
+        let block = snapshot.known_block(page_size, segment, spot.block)?;
+        Some(Self {
+            hash,
+            segment,
+            spot,
+            block,
+        })
+    }
+
+    #[inline(always)]
+    pub fn sight(self) -> Sight {
+        let initial = self.spot.scale(self.block.shape.cells());
+        match self.block.first_stop(initial, self.hash.tag()) {
+            Some((_, 0)) if !self.block.may_be_away(self.hash) => Sight::Absent,
+            Some((_, 0)) | None => Sight::Unsure,
+            Some((cell, _)) => Sight::Candidate(cell),
+        }
+    }
+
+    /// The value of `cell`'s record, if that lies in the block and has this key.
+    #[inline(always)]
+    pub fn value(self, cell: usize, key: &[u8]) -> Option<&'a [u8]> {
+        record::value_if_key(self.block.page.get(self.block.offset(cell)..)?, key)
+    }
+
+    /// Asks for all that [`Self::sight`] reads, and for the offsets.
+    #[inline(always)]
+    pub fn prefetch_cells(self) {
+        prefetch_cells(self.block, self.spot);
+        prefetch(self.block.page, 0);
+    }
+
+    /// Asks for the key of `cell`'s record and the start of its value.
+    #[inline(always)]
+    pub fn prefetch_candidate(self, cell: usize, key: &[u8]) {
+        let (at, last) = (self.block.offset(cell), self.block.page.len() - 1);
+        prefetch(self.block.page, at.min(last));
+        prefetch(self.block.page, (at + 2 + key.len()).min(last));
+    }
+
+    /// Asks for the second block, if the lookup may go on to it.
+    pub fn prefetch_second(self, snapshot: &Snapshot) {
+        if self.block.may_be_away(self.hash) {
+            let spot = self.hash.second(self.segment.shape.blocks());
+            if let Some(block) =
+                snapshot.known_block(snapshot.page_size(), self.segment, spot.block)
+            {
+                prefetch_cells(block, spot);
+                prefetch_record(block, spot);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn prefetch_offset(block: Block<'_>, spot: Spot) {
+    prefetch(
+        block.page,
+        block.shape.offset_at(spot.scale(block.shape.cells())),
+    );
+}
+
+/// Asks for the tags and the offsets of a walk from `spot`.
+#[inline(always)]
+pub(super) fn prefetch_cells(block: Block<'_>, spot: Spot) {
+    prefetch(
+        block.page,
+        block.shape.tags_at() + spot.scale(block.shape.cells()),
+    );
+    prefetch_offset(block, spot);
+}
+
+/// Asks for the lines where the record should be, so that they arrive with the cells.
+#[inline(always)]
+pub(super) fn prefetch_record(block: Block<'_>, spot: Spot) {
+    const SPAN: usize = (RECORD_LINES - 1) * LINE;
+    let middle = expected_at(spot, block.shape, block.page.len());
+    let start = middle
+        .saturating_sub(SPAN / 2)
+        .min(block.page.len() - 1 - SPAN);
+    for line in 0..RECORD_LINES {
+        prefetch(block.page, start + line * LINE);
+    }
+}
