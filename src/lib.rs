@@ -52,6 +52,7 @@ pub mod inspect;
 #[doc(hidden)]
 pub mod internals;
 mod place;
+mod prefetch;
 mod storage;
 mod store;
 

@@ -16,7 +16,11 @@ const LOADS_WAITING: usize = 4;
 
 pub(super) enum Chunk {
     Held(Box<[u8]>),
-    Spilled { offset: u64, len: u32, checksum: u32 },
+    Spilled {
+        offset: u64,
+        len: u32,
+        checksum: u32,
+    },
 }
 
 pub(super) struct Shelves {
@@ -36,7 +40,11 @@ impl Shelves {
         } else {
             let (offset, checksum) = (self.scratch.len(), crc32fast::hash(bytes));
             self.scratch.append(bytes)?;
-            Chunk::Spilled { offset, len: bytes.len() as u32, checksum }
+            Chunk::Spilled {
+                offset,
+                len: bytes.len() as u32,
+                checksum,
+            }
         };
         self.chunks[bucket].push(chunk);
         bytes.clear();
@@ -64,16 +72,27 @@ impl Remote {
         let (full, arriving) = mpsc::sync_channel::<Load>(LOADS_WAITING);
         let (returning, emptied) = mpsc::channel();
         let keep = move || {
-            let Ok(mut shelves) = handed.recv() else { return Ok(None) };
+            let Ok(mut shelves) = handed.recv() else {
+                return Ok(None);
+            };
             for mut load in arriving {
-                load.iter_mut().try_for_each(|(bucket, bytes)| shelves.store(*bucket, bytes))?;
+                load.iter_mut()
+                    .try_for_each(|(bucket, bytes)| shelves.store(*bucket, bytes))?;
                 let _ = returning.send(load);
             }
             Ok(Some(shelves))
         };
-        let Ok(thread) = thread::Builder::new().spawn(keep) else { return Err(shelves) };
+        let Ok(thread) = thread::Builder::new().spawn(keep) else {
+            return Err(shelves);
+        };
         hand_over.send(shelves).map_err(|unsent| unsent.0)?;
-        Ok(Self { load: Load::new(), spare: Load::new(), full, emptied: emptied.into(), thread })
+        Ok(Self {
+            load: Load::new(),
+            spare: Load::new(),
+            full,
+            emptied: emptied.into(),
+            thread,
+        })
     }
 
     /// Swaps `bytes` for an empty buffer. False if the thread has failed.
@@ -90,7 +109,10 @@ impl Remote {
         // If this cannot be sent, the thread's result says why.
         let _ = self.full.send(self.load);
         drop(self.full);
-        let shelves = self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        let shelves = self
+            .thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         Ok(shelves.expect("the shelves were handed over"))
     }
 }
@@ -106,13 +128,24 @@ pub(super) struct Depot {
 impl Depot {
     pub fn new(location: &Location, buckets: usize, allowance: u64, wants_thread: bool) -> Self {
         let chunks = (0..buckets).map(|_| Vec::new()).collect();
-        let here = Some(Shelves { chunks, scratch: Scratch::new(location.clone()), allowance });
-        Self { here, remote: None, wants_thread }
+        let here = Some(Shelves {
+            chunks,
+            scratch: Scratch::new(location.clone()),
+            allowance,
+        });
+        Self {
+            here,
+            remote: None,
+            wants_thread,
+        }
     }
 
     /// Takes a bucket's next chunk, and leaves `bytes` empty.
     pub fn store(&mut self, bucket: usize, bytes: &mut Vec<u8>) -> Result<()> {
-        if let Some(shelves) = self.here.take_if(|_| std::mem::take(&mut self.wants_thread)) {
+        if let Some(shelves) = self
+            .here
+            .take_if(|_| std::mem::take(&mut self.wants_thread))
+        {
             match Remote::start(shelves) {
                 Ok(remote) => self.remote = Some(remote),
                 Err(shelves) => self.here = Some(shelves),
@@ -121,10 +154,15 @@ impl Depot {
         if let Some(failed) = self.remote.take_if(|remote| !remote.store(bucket, bytes)) {
             return failed.finish().map(drop);
         }
-        self.here.as_mut().map_or(Ok(()), |shelves| shelves.store(bucket, bytes))
+        self.here
+            .as_mut()
+            .map_or(Ok(()), |shelves| shelves.store(bucket, bytes))
     }
 
     pub fn finish(self) -> Result<Shelves> {
-        self.remote.map_or_else(|| Ok(self.here.expect("the depot has not failed")), Remote::finish)
+        self.remote.map_or_else(
+            || Ok(self.here.expect("the depot has not failed")),
+            Remote::finish,
+        )
     }
 }

@@ -1,11 +1,15 @@
 //! Gathering one segment's records with each key once, and counting the repeats.
 
+use zerocopy::IntoBytes;
+
 use super::OnDuplicate;
 use super::load::unplaceable;
+use super::partition::Arrival;
 use crate::Result;
 use crate::format::record::{Body, Record};
 use crate::format::{Hash, Params};
 use crate::place::pack::Batch;
+use crate::prefetch::prefetch;
 use crate::storage::Location;
 use crate::storage::scratch::Scratch;
 
@@ -72,18 +76,33 @@ impl Distinct {
     }
 
     #[inline(always)]
-    pub fn add(
+    pub fn add_all(
         &mut self,
         batch: &mut Batch,
         rules: &Rules<'_>,
-        position: u64,
-        record: Record<'_>,
+        arrivals: &[Arrival<'_>],
     ) -> Result<()> {
+        for arrival in arrivals {
+            let at = arrival.hash.0 as usize & self.slots.len().wrapping_sub(1);
+            prefetch(self.slots.as_bytes(), at.wrapping_mul(size_of::<u32>()));
+        }
+        arrivals
+            .iter()
+            .try_for_each(|arrival| self.add(batch, rules, arrival))
+    }
+
+    #[inline(always)]
+    fn add(&mut self, batch: &mut Batch, rules: &Rules<'_>, arrival: &Arrival<'_>) -> Result<()> {
+        let Arrival {
+            position,
+            hash,
+            record,
+        } = *arrival;
         let unplaceable = || unplaceable(rules.location, rules.params);
         if self.positions.len() * 3 >= self.slots.len() && !self.grow(batch) {
             return Err(unplaceable());
         }
-        let hash = record.hash(rules.params.seed);
+
         let mask = self.slots.len() - 1;
         let mut at = hash.0 as usize & mask;
         // Far more than two blocks hold. It keeps keys that hash alike from taking quadratic time.

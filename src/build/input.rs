@@ -3,10 +3,11 @@
 use parking_lot::Mutex;
 
 use super::distinct::{Distinct, Repeats, Rules};
-use super::load::Source;
-use super::partition::{Bucket, FAN_BITS, Partition};
+use super::load::{Gathered, Source};
+use super::partition::{Arrival, Bucket, FAN_BITS, Partition};
 use crate::Result;
-use crate::format::record::Stub;
+use crate::format::record::{Record, Stub};
+use crate::format::short;
 use crate::place::pack::Batch;
 use crate::storage::appender::Appender;
 
@@ -42,13 +43,18 @@ impl<'a> Input<'a> {
         // One bucket of each later pass can be in memory at the same time.
         let budget = self.budget / u64::from((self.depth - FAN_BITS).div_ceil(FAN_BITS));
         let mut partition = Partition::new(self.rules.location, bucket.depth, bits, budget, 1);
-        bucket.drain(|position, record| {
-            let (hash, bytes) = (record.hash(self.rules.params.seed), record.bytes);
-            partition
-                .push(hash, position, bytes.len(), |out| {
-                    out.extend_from_slice(bytes)
-                })
-                .map(drop)
+        bucket.drain(self.rules.params.seed, |arrivals| {
+            arrivals.iter().try_for_each(
+                |&Arrival {
+                     position,
+                     hash,
+                     record: Record { bytes, .. },
+                 }| {
+                    partition
+                        .push(hash, position, bytes.len(), |out| short::append(out, bytes))
+                        .map(drop)
+                },
+            )
         })?;
         partition.finish()
     }
@@ -72,17 +78,21 @@ impl Source for Input<'_> {
         buckets: Vec<Bucket>,
         distinct: &mut Distinct,
         batch: &mut Batch,
-    ) -> Result<bool> {
+        _pages: &mut Vec<u8>,
+    ) -> Result<Gathered> {
         distinct.clear();
         for bucket in buckets {
-            bucket.drain(
-                #[inline(always)]
-                |position, record| distinct.add(batch, &self.rules, position, record),
-            )?;
+            bucket.drain(self.rules.params.seed, |arrivals| {
+                distinct.add_all(batch, &self.rules, arrivals)
+            })?;
         }
         let mut repeats = self.repeats.lock();
         repeats.add(std::mem::take(&mut distinct.repeats));
-        Ok(repeats.earliest.is_none())
+        Ok(if repeats.earliest.is_none() {
+            Gathered::Records
+        } else {
+            Gathered::Nothing
+        })
     }
 
     fn copy_extent(&self, stub: &Stub, out: &mut Appender) -> Result<()> {

@@ -10,7 +10,7 @@ use parking_lot::{Condvar, Mutex};
 
 use super::options::OnProgress;
 use crate::format::directory::{self, Segment};
-use crate::format::header::Header;
+use crate::format::header::{HEADERS_LEN, Header};
 use crate::format::record::{Stub, Totals};
 use crate::format::{PageNo, Params, Shape, encode};
 use crate::place::pack::{Batch, Packer};
@@ -28,10 +28,25 @@ pub(crate) trait Source: Sync {
 
     /// Called for each segment in turn, by one thread at a time.
     fn job(&self, number: u64) -> Result<Self::Job>;
-    /// Fills `batch`, and says whether the file is still wanted. If not, the rest is only gathered.
-    fn gather(&self, job: Self::Job, state: &mut Self::State, batch: &mut Batch) -> Result<bool>;
+    /// Fills `batch` or `pages`, and says which.
+    fn gather(
+        &self,
+        job: Self::Job,
+        state: &mut Self::State,
+        batch: &mut Batch,
+        pages: &mut Vec<u8>,
+    ) -> Result<Gathered>;
     /// Appends the extent that a gathered stub names.
     fn copy_extent(&self, stub: &Stub, out: &mut Appender) -> Result<()>;
+}
+
+pub(crate) enum Gathered {
+    /// Records to be placed.
+    Records,
+    /// Blocks that need only their extents and their checksums.
+    Blocks(Shape, Totals),
+    /// The file is no longer wanted, so the rest of the input is only looked through.
+    Nothing,
 }
 
 pub(crate) struct Plan {
@@ -46,7 +61,7 @@ pub(crate) struct Plan {
 /// A file that lacks only its headers.
 pub(crate) struct Loaded {
     pub header: Header,
-    /// How many keys lie in their second block.
+    /// How many of the keys that were placed lie in their second block.
     pub away: u64,
 }
 
@@ -83,7 +98,9 @@ struct Loader<'a, S> {
 }
 
 pub(crate) fn load(handle: &Handle, source: &impl Source, plan: &Plan) -> Result<Loaded> {
-    let mut appender = Appender::new(handle.clone(), plan.params, 0);
+    // The headers are written apart, so that they do not share a huge page of the cache: each
+    // commit would pay for its size.
+    let mut appender = Appender::new(handle.clone(), plan.params, HEADERS_LEN as u64);
     appender.pad_to(plan.params.page_size.data_start())?;
     let output = Output {
         appender,
@@ -157,9 +174,19 @@ impl<S: Source> Loader<'_, S> {
         let (mut state, mut batch, mut packer) = <(S::State, Batch, Packer)>::default();
         while let Some((number, job)) = self.next_job(total)? {
             batch.clear();
-            let wanted = self.source.gather(job, &mut state, &mut batch)?;
-            let shape = wanted.then(|| packer.pack(&batch, params)).transpose();
-            let shape = shape.map_err(|_| unplaceable(self.location, params))?;
+            let packed = match self
+                .source
+                .gather(job, &mut state, &mut batch, &mut packer.pages)?
+            {
+                Gathered::Records => {
+                    let shape = packer
+                        .pack(&batch, params)
+                        .map_err(|_| unplaceable(self.location, params))?;
+                    Some((shape, batch.totals()))
+                }
+                Gathered::Blocks(shape, totals) => Some((shape, totals)),
+                Gathered::Nothing => None,
+            };
 
             let mut output = self.output.lock();
             self.turn_passed.wait_while(&mut output, |out| {
@@ -168,8 +195,8 @@ impl<S: Source> Loader<'_, S> {
             if output.failure.is_some() {
                 break;
             }
-            if let Some(shape) = shape {
-                self.write(&mut output, shape, batch.totals(), &mut packer)?;
+            if let Some((shape, totals)) = packed {
+                self.write(&mut output, shape, totals, &mut packer)?;
             }
             output.turn += 1;
             self.turn_passed.notify_all();
@@ -219,7 +246,7 @@ impl<S: Source> Loader<'_, S> {
             start,
         ));
         output.totals.add(totals);
-        output.away += packer.away;
+        output.away += std::mem::take(&mut packer.away);
         Ok(())
     }
 }

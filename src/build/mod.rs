@@ -204,11 +204,13 @@ impl Builder {
             census,
             ..
         } = self;
-        
-        let plan = Plan { params, threads: threads(&options),
+
+        let plan = Plan {
+            params,
+            threads: threads(&options),
             metadata: options.metadata,
             depth: sizing::depth(census.estimate(), params),
-            
+
             on_progress: options.on_progress,
         };
         let location = &file.handle.location;

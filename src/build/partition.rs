@@ -6,15 +6,16 @@ use std::sync::Arc;
 
 use super::depot::{Chunk, Depot};
 use crate::Result;
-use crate::format::Hash;
 use crate::format::record::Record;
+use crate::format::{Hash, Seed};
+use crate::prefetch::prefetch;
 use crate::storage::Location;
-use crate::storage::hints::prefetch;
 use crate::storage::scratch::Scratch;
 
 /// A pass sorts by at most this many bits, so that the ends of all buckets stay in cache.
 pub(super) const FAN_BITS: u32 = 9;
 const MAX_POSITION_LEN: usize = 10;
+const ARRIVALS: usize = 16;
 
 #[derive(Default)]
 struct Open {
@@ -35,13 +36,18 @@ pub(super) struct Partition {
 impl Partition {
     /// Sorts by the `bits` bits that follow the top `depth`, in about `budget` bytes of memory.
     pub fn new(location: &Location, depth: u32, bits: u32, budget: u64, threads: usize) -> Self {
- let chunk_len = (budget >> (bits + 1)).clamp(4 << 10, 32 << 10);
+        let chunk_len = (budget >> (bits + 1)).clamp(4 << 10, 32 << 10);
         Self {
             buckets: (0..1 << bits).map(|_| Open::default()).collect(),
             depth,
             bits,
             chunk_len: chunk_len as usize,
-            depot: Depot::new(location, 1 << bits, budget.saturating_sub(chunk_len << bits), threads > 1),
+            depot: Depot::new(
+                location,
+                1 << bits,
+                budget.saturating_sub(chunk_len << bits),
+                threads > 1,
+            ),
         }
     }
 
@@ -98,9 +104,18 @@ impl Partition {
         let (scratch, depth) = (Arc::new(shelves.scratch), self.depth + self.bits);
         let close = |(mut chunks, open): (Vec<Chunk>, Open)| {
             chunks.push(Chunk::Held(open.bytes.into()));
-            Bucket { chunks, depth, scratch: Arc::clone(&scratch) }
+            Bucket {
+                chunks,
+                depth,
+                scratch: Arc::clone(&scratch),
+            }
         };
-        Ok(shelves.chunks.into_iter().zip(self.buckets).map(close).collect())
+        Ok(shelves
+            .chunks
+            .into_iter()
+            .zip(self.buckets)
+            .map(close)
+            .collect())
     }
 }
 
@@ -111,10 +126,23 @@ pub(super) struct Bucket {
     scratch: Arc<Scratch>,
 }
 
+/// A record as it comes out of a bucket.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival<'a> {
+    pub position: u64,
+    pub hash: Hash,
+    pub record: Record<'a>,
+}
+
 impl Bucket {
-    /// Hands `take` each position and record, and frees them as it goes.
+    /// Hands `take` the records a few at a time, so that it can overlap their cache misses,
+    /// and frees them as it goes.
     #[inline(always)]
-    pub fn drain(self, mut take: impl FnMut(u64, Record<'_>) -> Result<()>) -> Result<()> {
+    pub fn drain(
+        self,
+        seed: Seed,
+        mut take: impl FnMut(&[Arrival<'_>]) -> Result<()>,
+    ) -> Result<()> {
         let (mut bytes, mut position) = (Vec::new(), 0u64);
         for chunk in self.chunks {
             match chunk {
@@ -131,12 +159,20 @@ impl Bucket {
                     }
                 }
             }
-            let mut rest = &bytes[..];
+            let (mut rest, mut arrivals) = (&bytes[..], Vec::with_capacity(ARRIVALS));
             while !rest.is_empty() {
                 let (step, record) =
                     parse_entry(&mut rest).ok_or_else(|| self.scratch.corrupt())?;
                 position = position.wrapping_add(step);
-                take(position, record)?;
+                arrivals.push(Arrival {
+                    position,
+                    hash: record.hash(seed),
+                    record,
+                });
+                if arrivals.len() == ARRIVALS || rest.is_empty() {
+                    take(&arrivals)?;
+                    arrivals.clear();
+                }
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::record::Record;
+use super::record::{Record, Stub, Totals};
 use super::tags::{self, WINDOW};
 use super::{Fault, Hash, PageNo, Seed, Shape};
 
@@ -69,6 +69,35 @@ impl<'a> Block<'a> {
             .map(|&tag| u16::from(tag != 0))
             .sum::<u16>()
             .into()
+    }
+
+    /// The sums over its records. Those are read only if there may be stubs among them.
+    pub fn totals(self, may_have_stubs: bool) -> Result<Totals, Fault> {
+        let mut totals = Totals {
+            records: self.count() as u64,
+            record_bytes: self.load() as u64,
+            extent_bytes: 0,
+        };
+        if may_have_stubs {
+            for cell in self.occupied() {
+                totals.extent_bytes += self.record(cell)?.stub().map_or(0, Stub::extent_len);
+            }
+        }
+        Ok(totals)
+    }
+
+    /// The share of absent keys that the away filter lets pass: each has three bits of one word.
+    pub fn filter_pass_rate(self) -> f64 {
+        let words = self
+            .filter()
+            .as_chunks()
+            .0
+            .iter()
+            .map(|word| u64::from_le_bytes(*word));
+        let passing: f64 = words
+            .map(|word| (f64::from(word.count_ones()) / 64.0).powi(3))
+            .sum();
+        passing / self.shape.filter_words() as f64
     }
 
     /// The away filter's answer: whether a key with this first block may lie in its second.

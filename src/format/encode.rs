@@ -4,7 +4,7 @@ use zerocopy::IntoBytes;
 
 use super::block::{self, Block, Head};
 use super::record::Stub;
-use super::{Fault, Hash, PageNo, Seed, Shape, Spot};
+use super::{Fault, Hash, PageNo, Seed, Shape, Spot, short};
 
 /// An encoded record on its way into a block.
 #[derive(Clone, Copy, Default)]
@@ -60,7 +60,7 @@ impl Encoder {
             let len = entry.bytes.len();
             right = right.max(wanted(entry));
             let at = ((left + right) >> 1).max(lowest).min(lowest + slack) as usize;
-            page[at..at + len].copy_from_slice(entry.bytes);
+            short::copy(&mut page[at..], entry.bytes);
             right += len as i32;
             lowest += len as i32;
 

@@ -10,6 +10,7 @@ mod hash;
 pub(crate) mod header;
 pub(crate) mod record;
 mod shape;
+pub(crate) mod short;
 pub(crate) mod tags;
 
 pub use fault::Fault;

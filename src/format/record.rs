@@ -5,7 +5,7 @@ use std::ops::Range;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Hash, Seed};
+use super::{Hash, Seed, short};
 
 /// As a record's first byte: the key's length follows in two bytes.
 const WIDE_KEY: u8 = 254;
@@ -162,25 +162,7 @@ pub(crate) fn value_if_key<'a>(bytes: &'a [u8], key: &[u8]) -> Option<&'a [u8]> 
         (value_len, rest) = wide_len(rest)?;
     }
     let (stored, value) = rest.get(..key.len() + value_len)?.split_at(key.len());
-    same_bytes(stored, key).then_some(value)
-}
-
-/// `a == b`, without a call for the common lengths: a few overlapping pieces cover them.
-#[inline(always)]
-pub(crate) fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    #[inline(always)]
-    fn ends_and_middle<const N: usize>(a: &[u8], b: &[u8]) -> bool {
-        let same = |at: usize| a[at..at + N] == b[at..at + N];
-        same(0) & same((a.len() - N) / 2) & same(a.len() - N)
-    }
-    match a.len() {
-        len if len != b.len() => false,
-        16 => a[..16] == b[..16],
-        17..=48 => ends_and_middle::<16>(a, b),
-        8..16 => ends_and_middle::<8>(a, b),
-        4..8 => ends_and_middle::<4>(a, b),
-        _ => a == b,
-    }
+    short::same(stored, key).then_some(value)
 }
 
 /// Appends a record whose key and value are together within the inline limit.
@@ -195,8 +177,8 @@ pub(crate) fn push_inline(out: &mut Vec<u8>, key: &[u8], value: &[u8]) {
     if value_byte == WIDE_VALUE {
         out.extend_from_slice(&(value.len() as u16).to_le_bytes());
     }
-    out.extend_from_slice(key);
-    out.extend_from_slice(value);
+    short::append(out, key);
+    short::append(out, value);
 }
 
 /// Sums over a set of records.

@@ -9,7 +9,7 @@ use crate::format::block::Block;
 use crate::format::directory::Segment;
 use crate::format::encode::expected_at;
 use crate::format::{Hash, PageSize, Spot, record};
-use crate::storage::hints::prefetch;
+use crate::prefetch::prefetch;
 
 const LINE: usize = 64;
 /// How many cache lines around a record's expected place are asked for.
@@ -32,6 +32,8 @@ pub(super) enum Sight {
     Absent,
     /// This cell has the key's tag.
     Candidate(usize),
+    /// The key is not in this block, and the away filter sends the lookup on.
+    Away,
     Unsure,
 }
 
@@ -52,7 +54,7 @@ impl Snapshot {
                 prefetch_record(glance.block, glance.spot);
                 glance.value(cell, key).map(Some)
             }
-            Sight::Unsure => None,
+            Sight::Away | Sight::Unsure => None,
         }
     }
 }
@@ -77,9 +79,10 @@ impl<'a> Glance<'a> {
     pub fn sight(self) -> Sight {
         let initial = self.spot.scale(self.block.shape.cells());
         match self.block.first_stop(initial, self.hash.tag()) {
-            Some((_, 0)) if !self.block.may_be_away(self.hash) => Sight::Absent,
-            Some((_, 0)) | None => Sight::Unsure,
+            Some((_, 0)) if self.block.may_be_away(self.hash) => Sight::Away,
+            Some((_, 0)) => Sight::Absent,
             Some((cell, _)) => Sight::Candidate(cell),
+            None => Sight::Unsure,
         }
     }
 
@@ -104,16 +107,11 @@ impl<'a> Glance<'a> {
         prefetch(self.block.page, (at + 2 + key.len()).min(last));
     }
 
-    /// Asks for the second block, if the lookup may go on to it.
     pub fn prefetch_second(self, snapshot: &Snapshot) {
-        if self.block.may_be_away(self.hash) {
-            let spot = self.hash.second(self.segment.shape.blocks());
-            if let Some(block) =
-                snapshot.known_block(snapshot.page_size(), self.segment, spot.block)
-            {
-                prefetch_cells(block, spot);
-                prefetch_record(block, spot);
-            }
+        let spot = self.hash.second(self.segment.shape.blocks());
+        if let Some(block) = snapshot.known_block(snapshot.page_size(), self.segment, spot.block) {
+            prefetch_cells(block, spot);
+            prefetch_record(block, spot);
         }
     }
 }

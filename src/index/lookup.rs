@@ -7,8 +7,8 @@ use super::snapshot::Snapshot;
 use crate::format::block::Block;
 use crate::format::directory::Segment;
 
-use crate::format::record::{Body, Record, Stub, same_bytes};
-use crate::format::{Fault, Flaw, Hash, Spot};
+use crate::format::record::{Body, Record, Stub};
+use crate::format::{Fault, Flaw, Hash, Spot, short};
 
 /// What a walk through one block came to.
 pub(crate) enum Probe<'a> {
@@ -39,7 +39,7 @@ pub(crate) fn probe<'a>(
                 return Break(Ok(Probe::Broken));
             };
             let same = match record.body {
-                Body::Inline { key: stored, .. } => same_bytes(stored, key),
+                Body::Inline { key: stored, .. } => short::same(stored, key),
                 Body::Extent(stub) => match is_key(stub) {
                     Ok(same) => same,
                     Err(flaw) => return Break(Err(flaw)),

@@ -73,9 +73,9 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> GetMany<'a, I> {
             {
                 *sight = glance.sight();
                 match *sight {
-                    Sight::Absent => {}
+                    Sight::Absent | Sight::Unsure => {}
                     Sight::Candidate(cell) => glance.prefetch_candidate(cell, key.as_ref()),
-                    Sight::Unsure => glance.prefetch_second(self.snapshot),
+                    Sight::Away => glance.prefetch_second(self.snapshot),
                 }
             }
             self.seen += 1;

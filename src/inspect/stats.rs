@@ -139,19 +139,9 @@ impl Stats {
         self.block_head_bytes += shape.tags_at() as u64;
         tally(&mut self.block_fills, 100 * block.load() / area);
 
-        // An absent key passes the filter if its three bits, drawn from one word, are all set.
         if blocks > 1 {
-            let words = block
-                .filter()
-                .as_chunks()
-                .0
-                .iter()
-                .map(|word| u64::from_le_bytes(*word));
-            let passing: f64 = words
-                .map(|word| (f64::from(word.count_ones()) / 64.0).powi(3))
-                .sum();
             let hashes = ((segment.last.0 - segment.first.0) as f64 + 1.0) / 2f64.powi(64);
-            self.pages_a_miss += passing / shape.filter_words() as f64 * hashes / f64::from(blocks);
+            self.pages_a_miss += block.filter_pass_rate() * hashes / f64::from(blocks);
         }
         Ok(())
     }

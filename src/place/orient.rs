@@ -79,7 +79,7 @@ impl Orientation {
         self.guests.resize(blocks, Vec::new());
         self.largest = 0;
         for edge in &self.edges {
- self.largest = self.largest.max(edge.size);
+            self.largest = self.largest.max(edge.size);
             let room = &mut self.rooms[edge.first as usize];
             room.bytes -= i64::from(edge.size);
             room.records -= 1;

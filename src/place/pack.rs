@@ -5,7 +5,8 @@ use super::path::Search;
 use super::{Room, sizing};
 use crate::format::encode::{self, Encoder, Entry};
 use crate::format::record::{Record, Totals};
-use crate::format::{Hash, Params, Shape, Spot};
+use crate::format::{Hash, Params, Shape, Spot, short};
+use crate::prefetch::prefetch;
 
 /// A record of a [`Batch`].
 #[derive(Clone, Copy)]
@@ -50,7 +51,7 @@ impl Batch {
         Record::parse(self.bytes(item)).expect("a batch holds whole records")
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, hash: Hash, record: &Record<'_>) -> Result<(), Unplaceable> {
         let item = self.store(hash, record)?;
         self.items.push(item);
@@ -74,7 +75,7 @@ impl Batch {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn store(&mut self, hash: Hash, record: &Record<'_>) -> Result<Item, Unplaceable> {
         if self.bytes.len() > Self::MAX_BYTES {
             return Err(Unplaceable);
@@ -84,7 +85,7 @@ impl Batch {
             at: self.bytes.len() as u32,
             len: record.bytes.len() as u32,
         };
-        self.bytes.extend_from_slice(record.bytes);
+        short::append(&mut self.bytes, record.bytes);
         self.totals.add(Totals::of(record));
         Ok(item)
     }
@@ -137,10 +138,15 @@ impl Packer {
         let blocks = shape.blocks();
         self.pages.resize(blocks as usize * page_len, 0);
         self.away = 0;
-        let entry = |item: Item, spot: Spot| Entry {
-            bytes: batch.bytes(item),
-            spot,
-            tag: item.hash.tag(),
+        let entry = |item: Item, spot: Spot| {
+            let bytes = batch.bytes(item);
+            prefetch(bytes, 0);
+            prefetch(bytes, bytes.len() - 1);
+            Entry {
+                bytes,
+                spot,
+                tag: item.hash.tag(),
+            }
         };
         let mut entries = Vec::with_capacity(shape.cells());
         for (block, page) in (0..).zip(self.pages.chunks_exact_mut(page_len)) {

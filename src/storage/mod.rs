@@ -5,7 +5,7 @@
 
 pub(crate) mod appender;
 pub(crate) mod headers;
-pub(crate) mod hints;
+mod hints;
 mod location;
 pub(crate) mod memory;
 pub(crate) mod os;

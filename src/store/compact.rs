@@ -4,10 +4,11 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::grow::gather;
-use crate::build::load::{self, Plan, Source};
+use crate::build::load::{self, Gathered, Plan, Source};
+use crate::format::directory::Segment;
 use crate::format::header::Header;
-use crate::format::record::Stub;
-use crate::format::{Fill, Hash, Params};
+use crate::format::record::{Stub, Totals};
+use crate::format::{Flaw, Hash, Shape};
 use crate::index::snapshot::Snapshot;
 use crate::place::pack::Batch;
 use crate::place::sizing;
@@ -21,6 +22,8 @@ use crate::{Fault, Result};
 const FLOOR_PAGES: u64 = 256;
 /// More threads than this only wait for the disk.
 const MAX_THREADS: usize = 8;
+/// A segment is solved again once its away filters send this share of misses to a second block.
+const MAX_PASS_RATE: f64 = 0.02;
 
 /// About how long the file would be if it were compacted.
 pub(crate) fn live_bytes(header: &Header) -> u64 {
@@ -30,32 +33,34 @@ pub(crate) fn live_bytes(header: &Header) -> u64 {
     (fixed + header.totals.extent_bytes).saturating_add(blocks)
 }
 
-pub(super) fn is_due(header: &Header) -> bool {
+/// The length past which a commit compacts the file.
+pub(super) fn due_past(header: &Header) -> u64 {
     let live = live_bytes(header);
-    header.length.saturating_sub(live)
-        > live.max(FLOOR_PAGES * header.params.page_size.bytes() as u64)
+    live.saturating_add(live.max(FLOOR_PAGES * header.params.page_size.bytes() as u64))
 }
 
-/// The fill of an automatic compaction: room for one more record of the mean size in each block.
-/// The file is being written to, and packed tight, a few large records would make every segment
-/// grow and bring on the next compaction.
-pub(super) fn working_fill(header: &Header) -> Fill {
-    let mean = header.totals.record_bytes / header.totals.records.max(1);
-    header
-        .params
-        .fill
-        .less(mean, header.params.page_size.bytes() as u64)
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Effort {
+    /// Solve every segment again, as a build would.
+    Full,
+    /// For a file that is being written to. Segments in good shape are copied as they are, and the
+    /// others get room for one more record in each block: packed tight, a few large records would
+    /// make every segment grow, and bring on the next compaction.
+    Quick,
 }
 
 /// Replaces the file of `snapshot`, its newest commit. The caller holds the writer's lock.
-pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, fill: Fill) -> Result<()> {
+pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, effort: Effort) -> Result<()> {
     let Header {
-        params,
+        mut params,
         totals,
         ref metadata,
         ..
     } = snapshot.header;
-    let params = Params { fill, ..params };
+    if effort == Effort::Quick {
+        let mean = totals.record_bytes / totals.records.max(1);
+        params.fill = params.fill.less(mean, params.page_size.bytes() as u64);
+    }
     let depth = sizing::depth(totals, params);
     let threads = load::cores().min(MAX_THREADS);
     let plan = Plan {
@@ -69,7 +74,8 @@ pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, fill: Fill) -> Resul
     let source = Live {
         snapshot,
         ahead: snapshot.read_ahead(),
-        depth,
+        plan: &plan,
+        effort,
     };
     let mut loaded = load::load(&file.handle, &source, &plan)?;
     loaded.header.params = snapshot.header.params;
@@ -83,7 +89,38 @@ pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, fill: Fill) -> Resul
 struct Live<'a> {
     snapshot: &'a Snapshot,
     ahead: ReadAhead<'a>,
-    depth: u32,
+    plan: &'a Plan,
+    effort: Effort,
+}
+
+impl Live<'_> {
+    /// Copies a segment's blocks into `pages` and gives their totals, if solving it again would
+    /// gain little: it is about as large as it would be made, has room, and has sparse filters.
+    fn copy(&self, segment: &Segment, pages: &mut Vec<u8>) -> Result<Option<Totals>, Flaw> {
+        let (snapshot, shape) = (self.snapshot, segment.shape);
+        let (mut totals, mut passing) = (Totals::default(), 0.0);
+        pages.clear();
+        for number in 0..shape.blocks() {
+            let block = snapshot.scan_block(segment, number, &self.ahead)?;
+            pages.extend_from_slice(block.page);
+            passing += block.filter_pass_rate();
+            totals.add(
+                block
+                    .totals(snapshot.header.totals.extent_bytes > 0)
+                    .map_err(|fault| snapshot.flaw(segment, number, fault))?,
+            );
+        }
+        let blocks = u64::from(shape.blocks());
+        let area = blocks * shape.area(snapshot.page_size()) as u64;
+        let more_bytes = totals.record_bytes + blocks * totals.record_bytes / totals.records.max(1);
+        let has_room =
+            more_bytes <= area && totals.records + blocks <= blocks * shape.max_records() as u64;
+        let fresh = sizing::shapes(totals, 1, self.plan.params)
+            .next()
+            .map_or(0, Shape::blocks);
+        let is_tight = shape.blocks() <= fresh + fresh / 32;
+        Ok((has_room && is_tight && passing <= MAX_PASS_RATE * blocks as f64).then_some(totals))
+    }
 }
 
 impl Source for Live<'_> {
@@ -91,14 +128,29 @@ impl Source for Live<'_> {
     type State = ();
 
     fn job(&self, number: u64) -> Result<Self::Job> {
-        Ok(sizing::part(number, self.depth))
+        Ok(sizing::part(number, self.plan.depth))
     }
 
-    fn gather(&self, hashes: Self::Job, (): &mut (), batch: &mut Batch) -> Result<bool> {
+    fn gather(
+        &self,
+        hashes: Self::Job,
+        (): &mut (),
+        batch: &mut Batch,
+        pages: &mut Vec<u8>,
+    ) -> Result<Gathered> {
         let Self {
             snapshot, ahead, ..
         } = self;
         let directory = &snapshot.directory;
+        let first = directory.find(*hashes.start());
+        if self.effort == Effort::Quick
+            && first.hashes() == hashes
+            && let Some(totals) = self
+                .copy(first, pages)
+                .map_err(|flaw| snapshot.damaged(flaw))?
+        {
+            return Ok(Gathered::Blocks(first.shape, totals));
+        }
         let overlapping = directory.position(*hashes.start())..=directory.position(*hashes.end());
         for segment in &directory.segments()[overlapping] {
             for number in 0..segment.shape.blocks() {
@@ -113,7 +165,7 @@ impl Source for Live<'_> {
                 )?;
             }
         }
-        Ok(true)
+        Ok(Gathered::Records)
     }
 
     fn copy_extent(&self, stub: &Stub, out: &mut Appender) -> Result<()> {

@@ -6,6 +6,7 @@ mod draft;
 mod grow;
 mod insert;
 mod part;
+pub(crate) mod reserve;
 mod shared;
 mod transaction;
 mod writer;
@@ -114,7 +115,7 @@ impl Store {
     /// As for [`Store::write`]. Whatever the error, the path holds the same records as before.
     /// If only the sync of the folder failed, the store then gives [`Error::Poisoned`].
     pub fn compact(&self) -> Result<()> {
-        Writer::wait(&self.shared)?.compact()
+        Writer::wait(&self.shared)?.compact(compact::Effort::Full)
     }
 
     /// Why the last automatic compaction failed, if one has failed since this was last called.

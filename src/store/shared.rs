@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::{Condvar, Mutex, RwLock, RwLockUpgradableReadGuard};
 
 use super::StoreOptions;
+use super::reserve::Reserve;
 use crate::index::snapshot::Snapshot;
 use crate::storage::{Access, DiskFile, OnWait};
 use crate::{Error, Result};
@@ -14,6 +15,7 @@ pub(super) struct State {
     /// Whether a thread has the turn to write. `flock` cannot tell the threads of a store apart.
     writing: bool,
     pub poisoned: bool,
+    pub reserve: Option<Reserve>,
     /// After a failed compaction, the file and the length at which to try it again.
     pub next_compaction: Option<(Weak<dyn DiskFile>, u64)>,
     pub compaction_error: Option<Error>,

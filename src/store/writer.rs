@@ -2,14 +2,19 @@
 
 use std::sync::Arc;
 
+use super::compact::Effort;
 use super::draft::Draft;
+use super::reserve::{Reserve, Site};
 use super::shared::{Shared, Turn};
 use super::{append, compact};
-use crate::format::Fill;
+
 use crate::index::snapshot::{Origin, Snapshot};
 use crate::storage::headers::{self, Headers, Standing};
 use crate::storage::{Barrier, Handle, Lock};
 use crate::{Error, Result};
+
+/// Freeing a file longer than this takes longer than many commits.
+const SLOW_TO_FREE: u64 = 32 << 20;
 
 /// The sole right to change a file, and that file's newest commit.
 pub(super) struct Writer {
@@ -96,13 +101,15 @@ impl Writer {
             return Ok(());
         }
         self.renew_copy()?;
-        let end = self.handle.len()?;
+        let last = self.turn.0.state.lock().reserve.take();
+        let site = Site::find(&self.handle, &self.newest.header, last)?;
         // No header names what was appended, so it can go, and a full disk gets its space back.
-        let next = self
-            .prepare(draft, end)
-            .inspect_err(|_| drop(self.handle.file.truncate(end)))?;
+        let (next, reserve) = self
+            .prepare(draft, &site)
+            .inspect_err(|_| drop(self.handle.file.truncate(site.own_from)))?;
         let first = (self.standing != Standing::FirstBehind).then_some(&self.newest.header);
         self.or_poison(headers::advance(&self.handle, first, &next.header))?;
+        self.turn.0.state.lock().reserve = Some(reserve);
         self.newest = Arc::new(next);
         self.turn.0.install(&self.newest);
         self.compact_if_due();
@@ -121,30 +128,34 @@ impl Writer {
     }
 
     /// Does all of a commit that can be undone.
-    fn prepare(&self, draft: Draft, end: u64) -> Result<Snapshot> {
-        // What a dead writer left at the end is not reused: if its header reached the page cache
-        // and then failed to reach the disk, readers may still be borrowing those bytes.
-        let start = end.next_multiple_of(self.newest.page_size().commit_alignment());
+    fn prepare(&self, draft: Draft, site: &Site) -> Result<(Snapshot, Reserve)> {
+        let start = site
+            .own_from
+            .next_multiple_of(self.newest.page_size().commit_alignment());
         let header = append::append(draft, &self.handle, start)?;
+        let reserve = site.reserve(&self.handle, header.length, compact::due_past(&header))?;
         self.or_poison(self.handle.sync(Barrier::Data))?;
         if !self.handle.is_current()? {
             return Err(Error::Replaced {
                 path: self.handle.location.name(),
             });
         }
-        Snapshot::load(self.newest.origin.clone(), header, Some(&self.newest))
+        Ok((
+            Snapshot::load(self.newest.origin.clone(), header, Some(&self.newest))?,
+            reserve,
+        ))
     }
 
     fn compact_if_due(self) {
         let (shared, length) = (Arc::clone(&self.turn.0), self.newest.header.length);
-        let fill = compact::working_fill(&self.newest.header);
+
         let file = Arc::downgrade(&self.handle.file);
         let put_off = (shared.state.lock().next_compaction.as_ref())
             .is_some_and(|(failed, from)| failed.ptr_eq(&file) && length < *from);
         if shared.options.auto_compact
             && !put_off
-            && compact::is_due(&self.newest.header)
-            && let Err(error) = self.compact_to(fill)
+            && length > compact::due_past(&self.newest.header)
+            && let Err(error) = self.compact(Effort::Quick)
         {
             // What failed once would most likely fail at every commit, and slow each.
             let mut state = shared.state.lock();
@@ -153,17 +164,17 @@ impl Writer {
         }
     }
 
-    pub fn compact(self) -> Result<()> {
-        let fill = self.newest.header.params.fill;
-        self.compact_to(fill)
-    }
-
-    fn compact_to(self, fill: Fill) -> Result<()> {
-        compact::compact(&self.newest, &self.handle, fill)?;
+    pub fn compact(self, effort: Effort) -> Result<()> {
+        compact::compact(&self.newest, &self.handle, effort)?;
         self.or_poison(self.handle.location.sync_folder(Barrier::NewName))?;
-        let shared = Arc::clone(&self.turn.0);
-        // Other writers need not wait while the old file is unmapped and freed.
+        let (shared, old) = (Arc::clone(&self.turn.0), Arc::clone(&self.newest));
         drop(self);
-        shared.refresh().map(drop)
+        let refreshed = shared.refresh();
+        // The last to let go of the old file waits while it is unmapped and its space is freed.
+        // Without a thread to do that, it is dropped here.
+        if effort == Effort::Quick && old.header.length > SLOW_TO_FREE {
+            let _ = std::thread::Builder::new().spawn(move || drop(old));
+        }
+        refreshed.map(drop)
     }
 }

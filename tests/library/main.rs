@@ -13,6 +13,7 @@ mod reproducible;
 mod salvage;
 #[path = "../support/mod.rs"]
 mod support;
+mod upkeep;
 mod verify;
 mod workloads;
 

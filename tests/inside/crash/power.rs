@@ -1,9 +1,12 @@
 //! An acknowledged commit survives kills and power cuts, and each sync is needed for that.
 
-use super::disk::Call;
+use super::disk::{Call, Machine};
 use super::explore::{Explorer, Verdict, World};
-use super::workload::Story;
+use super::image::Image;
+use super::workload::{Action, Story, open_index};
+use crate::inspect;
 use crate::storage::Barrier;
+use crate::store::reserve::RUN_BEFORE_RESERVING;
 
 const BARRIERS: [Barrier; 6] = [
     Barrier::Data,
@@ -50,6 +53,32 @@ fn three_crashes_in_a_row_lose_nothing_acknowledged() {
     }
     println!("{:?}", explorer.tally);
     assert!(explorer.tally.power_cuts >= 10_000);
+}
+
+#[test]
+fn a_crash_loses_nothing_while_space_is_reserved_or_a_commit_overwrites_it() {
+    let mut explorer = Explorer::new(3);
+    let Action::Build(records, options) = Action::build(40, &mut explorer.rng) else {
+        unreachable!()
+    };
+    let machine = Machine::new(Image::empty(), 0);
+    let unchanged = records.clone().pop_first().unwrap();
+    let build = Action::Build(records, options.page_size(4096));
+    build.run(&machine, &mut None).unwrap();
+    let before = build.outcome(&None);
+    let world = World::new(machine.image(), before.clone());
+
+    let last = Box::new(Action::edit(&before, &mut explorer.rng));
+    let action = Action::Run(RUN_BEFORE_RESERVING + 1, unchanged, last);
+    action.run(&machine, &mut None).unwrap();
+    let info = inspect::info(&open_index(&machine).unwrap()).unwrap();
+    assert!(
+        info.file_bytes > info.committed_bytes,
+        "nothing was reserved"
+    );
+
+    explorer.interrupt(&world, &before, &action, 0).unwrap();
+    assert!(explorer.tally.undone > 0 && explorer.tally.kept > 0);
 }
 
 #[test]

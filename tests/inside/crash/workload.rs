@@ -23,6 +23,8 @@ const FLOOR: usize = 256 * PAGE_SIZE as usize;
 pub enum Action {
     /// A value of `None` removes the key.
     Commit(Vec<(Vec<u8>, Option<Vec<u8>>)>),
+    /// This many commits that give a key the value that it has, and then the action.
+    Run(u64, (Vec<u8>, Vec<u8>), Box<Action>),
     Compact,
     Build(Records, BuildOptions),
 }
@@ -69,6 +71,7 @@ impl Action {
     pub fn outcome(&self, before: &Contents) -> Contents {
         match self {
             Self::Compact => before.clone(),
+            Self::Run(_, _, last) => last.outcome(before),
             Self::Build(records, _) => Some(Arc::new(records.clone())),
             Self::Commit(changes) => {
                 let mut records = Records::clone(before.as_ref()?);
@@ -91,6 +94,11 @@ impl Action {
         };
         match self {
             Self::Compact => open()?.compact(),
+            Self::Run(count, (key, value), last) => {
+                let same = Self::Commit(vec![(key.clone(), Some(value.clone()))]);
+                (0..*count).try_for_each(|_| same.run(machine, store))?;
+                last.run(machine, store)
+            }
             Self::Build(records, options) => {
                 let mut builder = options.create_at(&machine.location())?;
                 for (key, value) in records {

@@ -1,0 +1,70 @@
+//! Zeros written past the last commit, for a run of small commits to overwrite.
+//!
+//! A sync that need not record a new length and new disk blocks takes fewer trips to the disk.
+
+use std::sync::{Arc, Weak};
+
+use crate::Result;
+use crate::format::header::Header;
+use crate::storage::{DiskFile, Handle};
+
+/// A store reserves space once it has made this many commits in a row.
+pub(crate) const RUN_BEFORE_RESERVING: u64 = 32;
+/// A larger commit gains less than the zeros cost.
+const SMALL_COMMIT: u64 = 128 << 10;
+const MAX_RESERVE: u64 = 1 << 20;
+/// Small writes keep the page cache's units small, and those are cheaper to change and sync.
+static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
+
+/// How a store's last commit left its file.
+pub(super) struct Reserve {
+    file: Weak<dyn DiskFile>,
+    committed: u64,
+    /// The length of the file. The store itself wrote zeros from `committed` to here.
+    end: u64,
+    /// How many commits the store has made with none by another in between.
+    run: u64,
+}
+
+/// The place of one commit.
+pub(super) struct Site {
+    /// Where the bytes begin that this writer may overwrite or cut off.
+    pub own_from: u64,
+    end: u64,
+    run: u64,
+}
+
+impl Site {
+    /// What a dead writer left at the end is not reused: if its header reached the page cache and
+    /// then failed to reach the disk, readers may still be borrowing those bytes. Every other
+    /// writer lengthens the file, so a reserve that still ends with the file is untouched.
+    pub fn find(handle: &Handle, newest: &Header, last: Option<Reserve>) -> Result<Self> {
+        let end = handle.len()?;
+        let untouched = last.filter(|last| {
+            last.file.ptr_eq(&Arc::downgrade(&handle.file))
+                && (last.committed, last.end) == (newest.length, end)
+        });
+        let (own_from, run) = untouched.map_or((end, 0), |last| (last.committed, last.run));
+        Ok(Self { own_from, end, run })
+    }
+
+    /// After a commit that ends at `committed` has been written, renews the reserve if it is used
+    /// up. The file gets no longer than `limit` by that.
+    pub fn reserve(&self, handle: &Handle, committed: u64, limit: u64) -> Result<Reserve> {
+        let (run, size) = (self.run + 1, committed - self.own_from);
+        let mut end = self.end.max(committed);
+        if end == committed && run >= RUN_BEFORE_RESERVING && size <= SMALL_COMMIT {
+            let wanted = limit.min(end + MAX_RESERVE.min(run * size));
+            while end + ZEROS.len() as u64 <= wanted {
+                handle.write_at(&ZEROS, end)?;
+                end += ZEROS.len() as u64;
+            }
+        }
+        Ok(Reserve {
+            file: Arc::downgrade(&handle.file),
+            committed,
+            end,
+            run,
+        })
+    }
+}

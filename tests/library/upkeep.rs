@@ -1,0 +1,119 @@
+//! What a store does to keep commits cheap: reserved space, and automatic compactions.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use twopage::{BuildOptions, Index, Store, StoreOptions, inspect};
+
+fn put(store: &Store, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
+    let mut txn = store.write().unwrap();
+    txn.put(key, value).unwrap();
+    txn.commit().unwrap();
+}
+
+fn build(path: &Path, count: u32, value: impl Fn(u32) -> Vec<u8>) {
+    let mut builder = BuildOptions::new().seed(1).create(path).unwrap();
+    for key in 0..count {
+        builder.insert(key.to_le_bytes(), value(key)).unwrap();
+    }
+    builder.finish().unwrap();
+}
+
+/// A store whose run of commits has left zeros past the last one, and the file's length.
+fn with_reserve(path: &Path) -> (Store, u64) {
+    let store = StoreOptions::new()
+        .auto_compact(false)
+        .create(path)
+        .unwrap();
+    (0..40).for_each(|round| put(&store, "count", [round]));
+    let info = inspect::info(&store.snapshot()).unwrap();
+    assert!(info.file_bytes >= info.committed_bytes + 65536);
+    (store, info.file_bytes)
+}
+
+#[test]
+fn a_run_of_small_commits_goes_into_reserved_space() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.tp");
+    let (store, len) = with_reserve(&path);
+    put(&store, "count", "last");
+    assert_eq!(fs::metadata(&path).unwrap().len(), len);
+    assert_eq!(
+        Index::open(&path).unwrap().get("count").unwrap(),
+        Some(&b"last"[..])
+    );
+    assert_eq!(inspect::verify(&path, |_, _| ()).unwrap().damage, []);
+}
+
+#[test]
+fn reserved_space_is_given_up_once_another_writer_has_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.tp");
+    let (store, len) = with_reserve(&path);
+    let headers = fs::read(&path).unwrap()[..8192].to_vec();
+    put(
+        &StoreOptions::new().auto_compact(false).open(&path).unwrap(),
+        "other",
+        "writer",
+    );
+
+    // As if that commit's header had never reached the disk.
+    let file = fs::File::options().write(true).open(&path).unwrap();
+    std::os::unix::fs::FileExt::write_all_at(&file, &headers, 0).unwrap();
+    let before = fs::read(&path).unwrap();
+    assert!(before.len() as u64 > len);
+
+    put(&store, "count", "last");
+    assert!(fs::read(&path).unwrap()[8192..].starts_with(&before[8192..]));
+    assert_eq!(Index::open(&path).unwrap().len(), 1);
+}
+
+#[test]
+fn churn_of_large_records_does_not_compact_at_every_commit() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.tp");
+    let value = |key: u32| vec![key as u8; fastrand::Rng::with_seed(key.into()).usize(100..900)];
+    build(&path, 20_000, value);
+    let store = Store::open(&path).unwrap();
+    let mut compactions = 0;
+    for round in 0..60 {
+        let inode = fs::metadata(&path).unwrap().ino();
+        let mut txn = store.write().unwrap();
+        for key in round * 40..(round + 1) * 40u32 {
+            assert!(txn.remove(key.to_le_bytes()).unwrap());
+            txn.put((key + 20_000).to_le_bytes(), value(key + 20_000))
+                .unwrap();
+        }
+        txn.commit().unwrap();
+        compactions += u32::from(fs::metadata(&path).unwrap().ino() != inode);
+    }
+    // At three pages a change, 4,800 changes rewrite the file's 2,600 pages about six times.
+    assert!((1..=8).contains(&compactions), "{compactions}");
+}
+
+#[test]
+fn an_automatic_compaction_keeps_every_record_and_the_fill_that_was_asked_for() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.tp");
+    // Small records, so that segments are copied whole, with some extents among them.
+    let value = |key: u32, round: u8| vec![round; if key.is_multiple_of(5000) { 3000 } else { 8 }];
+    build(&path, 300_000, |key| value(key, 0));
+    let store = Store::open(&path).unwrap();
+    let mut last = 0;
+    while last == 0 || inspect::info(&store.snapshot()).unwrap().commits > 0 {
+        last += 1;
+        let mut txn = store.write().unwrap();
+        for key in (0..300_000u32).step_by(400) {
+            txn.put(key.to_le_bytes(), value(key, last)).unwrap();
+        }
+        txn.commit().unwrap();
+    }
+    let index = Index::open(&path).unwrap();
+    for key in 0..300_000u32 {
+        let expected = value(key, if key.is_multiple_of(400) { last } else { 0 });
+        assert_eq!(index.get(key.to_le_bytes()).unwrap(), Some(&expected[..]));
+    }
+    assert_eq!(inspect::info(&index).unwrap().fill, 0.98);
+    assert_eq!(inspect::verify(&path, |_, _| ()).unwrap().damage, []);
+}
