@@ -5,6 +5,7 @@ pub(crate) mod hooks;
 
 mod collisions;
 mod damage;
+mod frozen;
 mod histories;
 mod solver;
 #[path = "../support/mod.rs"]
