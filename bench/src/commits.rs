@@ -1,8 +1,7 @@
 //! Durable commits on `small`, beside LMDB's. Ours include their automatic compactions.
 
-use std::os::unix::fs::MetadataExt;
-
 use anyhow::{Result, ensure};
+use twopage::inspect;
 
 use crate::cache::{self, Warming};
 use crate::report::{Samples, row, seconds, table};
@@ -29,12 +28,19 @@ pub fn run(args: &Args) -> Result<()> {
             "speed against LMDB",
         ],
     );
-    contest(args, &records, 1, false)?;
-    contest(args, &records, 1000, false)?;
-    contest(args, &records, 1000, true)
+    contest(args, &records, 1, Case::Changed)?;
+    [Case::Changed, Case::New]
+        .into_iter()
+        .try_for_each(|case| contest(args, &records, 1000, case))
 }
 
-fn contest(args: &Args, records: &Records, keys: usize, new_keys: bool) -> Result<()> {
+#[derive(Clone, Copy, PartialEq)]
+enum Case {
+    Changed,
+    New,
+}
+
+fn contest(args: &Args, records: &Records, keys: usize, case: Case) -> Result<()> {
     let folder = tempfile::tempdir_in(&args.folder)?;
     let ours = Store::Twopage.build(folder.path(), records)?;
     let theirs = Store::Lmdb.build(folder.path(), records)?;
@@ -52,7 +58,7 @@ fn contest(args: &Args, records: &Records, keys: usize, new_keys: bool) -> Resul
         let mut changes = || {
             let mut changes = Records::default();
             for unused in fresh.by_ref().take(keys) {
-                let number = if new_keys {
+                let number = if case == Case::New {
                     unused
                 } else {
                     rng.u64(..records.len() as u64)
@@ -66,12 +72,11 @@ fn contest(args: &Args, records: &Records, keys: usize, new_keys: bool) -> Resul
         };
         let turn: Vec<Records> = (0..TURN).map(|_| changes()).collect();
         for changes in &turn {
-            let inode = ours.metadata()?.ino();
             let time = 1e3 * seconds(|| online::commit(&store, changes.iter()))?;
             times[0].0.push(time);
             pauses
                 .0
-                .extend((ours.metadata()?.ino() != inode).then_some(time));
+                .extend((inspect::info(&store.snapshot())?.commits == 0).then_some(time));
         }
         for changes in &turn {
             times[1].0.push(1e3 * seconds(|| lmdb.commit(changes))?);
@@ -85,7 +90,10 @@ fn contest(args: &Args, records: &Records, keys: usize, new_keys: bool) -> Resul
         );
     }
 
-    let what = format!("{keys} {}", if new_keys { "new" } else { "changed" });
+    let what = match case {
+        Case::Changed => format!("{keys} changed"),
+        Case::New => format!("{keys} new"),
+    };
     let extras = [
         [
             format!("{} of {pauses}", pauses.0.len()),

@@ -17,6 +17,10 @@ pub(crate) struct OsDisk;
 
 impl Disk for OsDisk {
     fn kind(&self, path: &Path) -> io::Result<Kind> {
+        #[cfg(target_os = "linux")]
+        if let Some(id) = regular_file_id(path) {
+            return Ok(Kind::File(id));
+        }
         let metadata = fs::metadata(path)?;
         Ok(if metadata.is_file() {
             Kind::File(id_of(&metadata))
@@ -70,6 +74,23 @@ fn id_of(metadata: &Metadata) -> FileId {
     FileId(metadata.dev(), metadata.ino())
 }
 
+/// Asks for no times. Once those have been asked for, Linux gives the next write a finer one, and
+/// each sync of a commit may then have to write the inode too.
+#[cfg(target_os = "linux")]
+fn regular_file_id(path: &Path) -> Option<FileId> {
+    use rustix::fs::{AtFlags, CWD, FileType, StatxFlags, makedev, statx};
+    let wanted = StatxFlags::TYPE | StatxFlags::INO;
+    let found = statx(CWD, path, AtFlags::empty(), wanted).ok()?;
+    let is_file = found.stx_mask & wanted.bits() == wanted.bits()
+        && FileType::from_raw_mode(found.stx_mode.into()) == FileType::RegularFile;
+    is_file.then(|| {
+        FileId(
+            makedev(found.stx_dev_major, found.stx_dev_minor),
+            found.stx_ino,
+        )
+    })
+}
+
 pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
 }
@@ -102,7 +123,8 @@ impl DiskFile for File {
     }
 
     fn len(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
+        // Unlike `fstat`, this asks for no times. Nothing here uses the position that it moves.
+        Ok(rustix::fs::seek(self, rustix::fs::SeekFrom::End(0))?)
     }
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
