@@ -15,7 +15,7 @@ use crate::format::record::{Stub, Totals};
 use crate::format::{PageNo, Params, Shape, encode};
 use crate::place::pack::{Batch, Packer};
 use crate::place::sizing;
-use crate::storage::appender::Appender;
+use crate::storage::appender::{Appender, HUGE_CHUNK};
 use crate::storage::{Handle, Location};
 use crate::{Error, Result};
 
@@ -43,7 +43,7 @@ pub(crate) trait Source: Sync {
 pub(crate) enum Gathered {
     /// Records to be placed.
     Records,
-    /// Blocks that need only their extents and their checksums.
+    /// Blocks that need only their extents and their seals.
     Blocks(Shape, Totals),
     /// The file is no longer wanted, so the rest of the input is only looked through.
     Nothing,
@@ -100,7 +100,7 @@ struct Loader<'a, S> {
 pub(crate) fn load(handle: &Handle, source: &impl Source, plan: &Plan) -> Result<Loaded> {
     // The headers are written apart, so that they do not share a huge page of the cache: each
     // commit would pay for its size.
-    let mut appender = Appender::new(handle.clone(), plan.params, HEADERS_LEN as u64);
+    let mut appender = Appender::new(handle.clone(), plan.params, HEADERS_LEN as u64, HUGE_CHUNK);
     appender.pad_to(plan.params.page_size.data_start())?;
     let output = Output {
         appender,
@@ -182,6 +182,10 @@ impl<S: Source> Loader<'_, S> {
                     let shape = packer
                         .pack(&batch, params)
                         .map_err(|_| unplaceable(self.location, params))?;
+                    packer
+                        .pages
+                        .chunks_exact_mut(params.page_size.bytes())
+                        .for_each(encode::sum);
                     Some((shape, batch.totals()))
                 }
                 Gathered::Blocks(shape, totals) => Some((shape, totals)),
@@ -237,6 +241,7 @@ impl<S: Source> Loader<'_, S> {
                     let offset = appender.position();
                     self.source.copy_extent(stub, appender).map(|()| offset)
                 })?;
+                encode::sum(page);
             }
         }
         let start = appender.write_blocks(&mut packer.pages)?;

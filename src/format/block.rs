@@ -36,7 +36,11 @@ impl Head {
 
 /// The checksum that `page` must carry to lie at `at`.
 pub(crate) fn checksum(page: &[u8], seed: Seed, at: PageNo) -> u32 {
-    crc32fast::hash(&page[size_of::<U32>()..]) ^ seed.identity(at)
+    content_checksum(page) ^ seed.identity(at)
+}
+
+pub(super) fn content_checksum(page: &[u8]) -> u32 {
+    crc32fast::hash(&page[size_of::<U32>()..])
 }
 
 pub(crate) fn is_sealed(page: &[u8], seed: Seed, at: PageNo) -> bool {

@@ -134,8 +134,14 @@ pub(crate) fn relocate_extents<E>(
     Ok(())
 }
 
-/// Stores the checksum that lets `page` lie at `at`.
+/// Stores the part of a block's checksum that does not depend on where it will lie.
+pub(crate) fn sum(page: &mut [u8]) {
+    let sum = block::content_checksum(page);
+    Head::of_mut(page).checksum.set(sum);
+}
+
+/// After [`sum`], completes the checksum that lets `page` lie at `at`. Doing it again undoes it.
 pub(crate) fn seal(page: &mut [u8], seed: Seed, at: PageNo) {
-    let checksum = block::checksum(page, seed, at);
-    Head::of_mut(page).checksum.set(checksum);
+    let checksum = &mut Head::of_mut(page).checksum;
+    checksum.set(checksum.get() ^ seed.identity(at));
 }

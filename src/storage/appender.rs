@@ -7,7 +7,9 @@ use crate::format::{PageNo, Params, encode};
 
 /// Writes end on multiples of this. Linux can then cache them in huge pages, and lookups in a
 /// file that was just built miss the TLB less.
-const CHUNK: u64 = 2 << 20;
+pub(crate) const HUGE_CHUNK: u64 = 2 << 20;
+/// For an append of a few megabytes: the buffer stays in cache, and the disk starts early.
+pub(crate) const SMALL_CHUNK: u64 = 256 << 10;
 
 pub(crate) struct Appender {
     handle: Handle,
@@ -15,6 +17,7 @@ pub(crate) struct Appender {
     /// The file offset of `buffer`.
     start: u64,
     buffer: Vec<u8>,
+    chunk: u64,
 }
 
 /// Where a commit record was written, and the committed length that it gives the file.
@@ -24,12 +27,13 @@ pub(crate) struct Ending {
 }
 
 impl Appender {
-    pub fn new(handle: Handle, params: Params, start: u64) -> Self {
+    pub fn new(handle: Handle, params: Params, start: u64, chunk: u64) -> Self {
         Self {
             handle,
             params,
             start,
             buffer: Vec::new(),
+            chunk,
         }
     }
 
@@ -41,12 +45,14 @@ impl Appender {
     pub fn write(&mut self, mut bytes: &[u8]) -> Result<u64> {
         let offset = self.position();
         while !bytes.is_empty() {
-            let room = (CHUNK - self.position() % CHUNK) as usize;
+            let room = (self.chunk - self.position() % self.chunk) as usize;
             let (now, later) = bytes.split_at(bytes.len().min(room));
             self.buffer.extend_from_slice(now);
             if now.len() == room {
                 self.flush()?;
-                self.handle.file.will_sync(self.start - CHUNK, CHUNK);
+                self.handle
+                    .file
+                    .will_sync(self.start - self.chunk, self.chunk);
             }
             bytes = later;
         }
@@ -62,7 +68,7 @@ impl Appender {
         self.pad_to(self.position().next_multiple_of(alignment))
     }
 
-    /// Seals and appends one or more blocks, from a fresh page on, and gives that page.
+    /// Appends blocks that [`encode::sum`] has been over, from a fresh page on, and gives that page.
     pub fn write_blocks(&mut self, pages: &mut [u8]) -> Result<PageNo> {
         let Params {
             page_size, seed, ..

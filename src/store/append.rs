@@ -6,8 +6,10 @@ use crate::format::directory::{self, Segment};
 use crate::format::encode::{self, Encoder};
 use crate::format::header::Header;
 use crate::storage::Handle;
-use crate::storage::appender::Appender;
+use crate::storage::appender::{Appender, HUGE_CHUNK, SMALL_CHUNK};
 use crate::{Fault, Result};
+
+const LARGE_COMMIT: usize = 32 << 20;
 
 /// Appends from `start` on, and gives the header that would commit it. Nothing is synced.
 pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header> {
@@ -18,7 +20,13 @@ pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header
         totals,
         ..
     } = draft;
-    let mut out = Appender::new(handle.clone(), base.header.params, start);
+    let blocks = parts.iter().flat_map(|part| &part.copies).flatten().count();
+    let chunk = if blocks * base.page_size().bytes() > LARGE_COMMIT {
+        HUGE_CHUNK
+    } else {
+        SMALL_CHUNK
+    };
+    let mut out = Appender::new(handle.clone(), base.header.params, start, chunk);
 
     let mut encoder = Encoder::default();
     for part in &mut parts {
@@ -45,6 +53,7 @@ pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header
     for part in &mut parts {
         for (number, copy) in (0..).zip(std::mem::take(&mut part.copies)) {
             if let Some(mut copy) = copy {
+                encode::sum(copy.page_mut());
                 moves.push((number, out.write_blocks(copy.page_mut())?));
             }
         }

@@ -8,7 +8,7 @@ use crate::build::load::{self, Gathered, Plan, Source};
 use crate::format::directory::Segment;
 use crate::format::header::Header;
 use crate::format::record::{Stub, Totals};
-use crate::format::{Flaw, Hash, Shape};
+use crate::format::{Flaw, Hash, Shape, encode};
 use crate::index::snapshot::Snapshot;
 use crate::place::pack::Batch;
 use crate::place::sizing;
@@ -94,7 +94,7 @@ struct Live<'a> {
 }
 
 impl Live<'_> {
-    /// Copies a segment's blocks into `pages` and gives their totals, if solving it again would
+    /// Copies a segment's blocks, unsealed, into `pages` and gives their totals, if solving it again would
     /// gain little: it is about as large as it would be made, has room, and has sparse filters.
     fn copy(&self, segment: &Segment, pages: &mut Vec<u8>) -> Result<Option<Totals>, Flaw> {
         let (snapshot, shape) = (self.snapshot, segment.shape);
@@ -102,7 +102,9 @@ impl Live<'_> {
         pages.clear();
         for number in 0..shape.blocks() {
             let block = snapshot.scan_block(segment, number, &self.ahead)?;
+            let start = pages.len();
             pages.extend_from_slice(block.page);
+            encode::seal(&mut pages[start..], snapshot.seed(), segment.page(number));
             passing += block.filter_pass_rate();
             totals.add(
                 block

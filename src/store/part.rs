@@ -10,8 +10,8 @@ use crate::index::snapshot::Snapshot;
 
 pub(super) struct Part {
     pub segment: Segment,
-    /// By block number. Empty until the first change.
-    pub copies: Vec<Option<BlockCopy>>,
+    /// By block number. Empty until the first change, and boxed because most entries stay `None`.
+    pub copies: Vec<Option<Box<BlockCopy>>>,
 }
 
 impl Part {
@@ -27,7 +27,7 @@ impl Part {
         let pages = pages.chunks_exact(pages.len() / shape.blocks() as usize);
         let copies = (0..)
             .zip(pages)
-            .map(|(n, page)| Some(BlockCopy::new(Block { page, shape }, n)));
+            .map(|(n, page)| Some(BlockCopy::new(Block { page, shape }, n).into()));
         Self {
             segment: Segment::new(hashes, shape, PageNo(0)),
             copies: copies.collect(),
@@ -51,7 +51,7 @@ impl Part {
         self.copies.resize_with(self.blocks() as usize, || None);
         Ok(match &mut self.copies[number as usize] {
             Some(copy) => copy,
-            slot => slot.insert(BlockCopy::new(base.block(&self.segment, number)?, number)),
+            slot => slot.insert(BlockCopy::new(base.block(&self.segment, number)?, number).into()),
         })
     }
 
