@@ -33,6 +33,8 @@
 //!
 //! - No other program may truncate or overwrite a file while it is open: see [`Index`].
 //! - Writers need a local file system, with a working `flock` and an honest `fsync`.
+//! - A page is checked when a reader first touches it, so damage after that goes unseen until the
+//!   file is opened again.
 //! - Checksums catch damage, not forgery. A forged file can answer as its forger likes, but it
 //!   cannot make this crate panic or read outside it.
 
@@ -59,6 +61,10 @@ mod store;
 #[cfg(test)]
 #[path = "../tests/inside/mod.rs"]
 mod inside;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
 
 pub use build::{BuildOptions, BuildReport, Builder, OnDuplicate};
 pub use error::{Error, Result};

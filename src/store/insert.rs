@@ -6,7 +6,7 @@ use crate::index::snapshot::Snapshot;
 use crate::place::Room;
 use crate::place::path::{Graph, Move, Resident, Search};
 
-/// The most blocks that one search looks at, and that all the searches of one insert do.
+/// The most blocks that one search looks at, and that all the searches from one block do.
 const SEARCH_BLOCKS: usize = 256;
 const INSERT_BLOCKS: usize = 1024;
 
