@@ -62,31 +62,31 @@ struct Remote {
     full: SyncSender<Load>,
     /// In a mutex only so that a builder is `Sync`.
     emptied: parking_lot::Mutex<Receiver<Load>>,
-    thread: JoinHandle<Result<Option<Shelves>>>,
+    thread: JoinHandle<Result<Shelves>>,
 }
 
 impl Remote {
-    /// Gives the shelves back if no thread can be had.
-    fn start(shelves: Shelves) -> Result<Self, Shelves> {
+    /// Takes the shelves, unless no thread can be had.
+    fn start(shelves: &mut Option<Shelves>) -> Option<Self> {
         let (hand_over, handed) = mpsc::channel::<Shelves>();
         let (full, arriving) = mpsc::sync_channel::<Load>(LOADS_WAITING);
         let (returning, emptied) = mpsc::channel();
         let keep = move || {
-            let Ok(mut shelves) = handed.recv() else {
-                return Ok(None);
-            };
+            let mut shelves = handed
+                .recv()
+                .expect("the shelves follow the thread's start");
             for mut load in arriving {
                 load.iter_mut()
                     .try_for_each(|(bucket, bytes)| shelves.store(*bucket, bytes))?;
                 let _ = returning.send(load);
             }
-            Ok(Some(shelves))
+            Ok(shelves)
         };
-        let Ok(thread) = thread::Builder::new().spawn(keep) else {
-            return Err(shelves);
-        };
-        hand_over.send(shelves).map_err(|unsent| unsent.0)?;
-        Ok(Self {
+        let thread = thread::Builder::new().spawn(keep).ok()?;
+        hand_over
+            .send(shelves.take()?)
+            .expect("the thread waits for the shelves");
+        Some(Self {
             load: Load::new(),
             spare: Load::new(),
             full,
@@ -109,11 +109,9 @@ impl Remote {
         // If this cannot be sent, the thread's result says why.
         let _ = self.full.send(self.load);
         drop(self.full);
-        let shelves = self
-            .thread
+        self.thread
             .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        Ok(shelves.expect("the shelves were handed over"))
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }
 
@@ -142,14 +140,8 @@ impl Depot {
 
     /// Takes a bucket's next chunk, and leaves `bytes` empty.
     pub fn store(&mut self, bucket: usize, bytes: &mut Vec<u8>) -> Result<()> {
-        if let Some(shelves) = self
-            .here
-            .take_if(|_| std::mem::take(&mut self.wants_thread))
-        {
-            match Remote::start(shelves) {
-                Ok(remote) => self.remote = Some(remote),
-                Err(shelves) => self.here = Some(shelves),
-            }
+        if std::mem::take(&mut self.wants_thread) {
+            self.remote = Remote::start(&mut self.here);
         }
         if let Some(failed) = self.remote.take_if(|remote| !remote.store(bucket, bytes)) {
             return failed.finish().map(drop);

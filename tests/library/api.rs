@@ -146,3 +146,25 @@ fn a_build_reports_each_segment_once_and_in_order() {
     assert!(total > 1);
     assert_eq!(*calls.lock().unwrap(), expected);
 }
+
+#[test]
+#[cfg(target_pointer_width = "64")]
+fn a_value_past_the_limit_is_refused_unread_and_the_work_goes_on() {
+    // Zeroed memory that is never touched takes none.
+    let huge = vec![0u8; 1 << 32];
+    let refused =
+        |result| matches!(result, Err(twopage::Error::ValueTooLong { len, .. }) if len == 1 << 32);
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.tp");
+
+    let mut builder = twopage::Builder::new(&path).unwrap();
+    assert!(refused(builder.insert("key", &huge)));
+    builder.insert("built", "").unwrap();
+    builder.finish().unwrap();
+
+    let mut txn = twopage::Store::open(&path).unwrap().write().unwrap();
+    assert!(refused(txn.put("key", &huge)));
+    txn.put("put", "").unwrap();
+    txn.commit().unwrap();
+    assert_eq!(twopage::Index::open(&path).unwrap().len(), 2);
+}
