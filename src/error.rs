@@ -117,7 +117,7 @@ pub enum Error {
     /// An option or an argument is out of its range.
     #[non_exhaustive]
     InvalidOption {
-        /// Which one.
+        /// Which one, in words for a person.
         name: &'static str,
         /// What it may be.
         expected: String,

@@ -69,5 +69,5 @@ struct Readme;
 pub use build::{BuildOptions, BuildReport, Builder, OnDuplicate};
 pub use error::{Error, Result};
 pub use format::{Fault, MAX_KEY_LEN, MAX_METADATA_LEN, MAX_VALUE_LEN};
-pub use index::{GetMany, Index, Iter, OpenOptions};
+pub use index::{GetMany, Index, IndexOptions, Iter};
 pub use store::{Store, StoreOptions, Transaction};

@@ -225,7 +225,7 @@ impl Contest<'_> {
             "blocks a hit, a miss",
             vec![format!(
                 "{:.3}, {:.3}",
-                stats.pages_a_hit, stats.pages_a_miss
+                stats.pages_per_hit, stats.pages_per_miss
             )],
             &[],
         );

@@ -103,7 +103,7 @@ pub fn run(args: &Args) -> Result<()> {
             let cells = [
                 time.to_string(),
                 format!("{:.2}", time.over(&times[0])),
-                format!("{:.3}, {:.3}", stats.pages_a_hit, stats.pages_a_miss),
+                format!("{:.3}, {:.3}", stats.pages_per_hit, stats.pages_per_miss),
                 format!(
                     "{:.1}",
                     (live - records.bytes()) as f64 / records.len() as f64

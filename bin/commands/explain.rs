@@ -48,7 +48,7 @@ pub fn run(args: &Args) -> Result<Status> {
     );
     let (blocks, cells) = (
         count(lookup.blocks.into(), "block"),
-        count(lookup.cells.into(), "cell"),
+        count(lookup.cell_count.into(), "cell"),
     );
     report.field(
         "segment",

@@ -55,7 +55,7 @@ fn as_json(info: &Info, metadata: &[u8]) -> serde_json::Value {
         "moved_blocks": info.moved_blocks,
         "commits": info.commits,
         "commit_records": info.commit_records,
-        "directory_bytes": info.directory_bytes,
+        "commit_record_bytes": info.commit_record_bytes,
         "metadata": str::from_utf8(metadata).ok(),
         "metadata_hex": faster_hex::hex_string(metadata),
     })
@@ -99,7 +99,7 @@ fn as_text(info: &Info, metadata: &[u8]) -> Report {
         "directory",
         format_args!(
             "{} in {}",
-            exact_size(info.directory_bytes),
+            exact_size(info.commit_record_bytes),
             count(info.commit_records, "commit record")
         ),
     );

@@ -125,8 +125,8 @@ fn as_json(stats: &Stats, file_bytes: u64) -> Value {
         "away_records": stats.away,
         "extent_records": stats.extents,
         "overhead_bytes_per_record": overhead(stats, file_bytes),
-        "pages_per_hit": stats.pages_a_hit,
-        "pages_per_miss": stats.pages_a_miss,
+        "pages_per_hit": stats.pages_per_hit,
+        "pages_per_miss": stats.pages_per_miss,
         "bytes": parts.collect::<Map<_, _>>(),
         "block_fill_percent": histogram(buckets(&stats.block_fills, single)),
         "record_size": histogram(buckets(&stats.record_sizes, of_bit_length)),
@@ -153,9 +153,9 @@ fn as_text(stats: &Stats, file_bytes: u64) -> Report {
     };
     report.field(
         "pages a hit",
-        format_args!("{:.3}{besides}", stats.pages_a_hit),
+        format_args!("{:.3}{besides}", stats.pages_per_hit),
     );
-    report.field("pages a miss", format_args!("{:.3}", stats.pages_a_miss));
+    report.field("pages a miss", format_args!("{:.3}", stats.pages_per_miss));
 
     report.heading("Bytes");
     let parts = parts(stats, file_bytes)

@@ -186,8 +186,9 @@ impl Builder {
     ///
     /// # Errors
     ///
-    /// [`Error::DuplicateKey`], [`Error::Unplaceable`] and [`Error::Io`]. The path then names
-    /// what it named before, unless only the last step, the sync of the folder, failed.
+    /// Chiefly [`Error::DuplicateKey`], [`Error::Unplaceable`], [`Error::Io`], and
+    /// [`Error::Aborted`] after a failed insert. The path then names what it named before, unless
+    /// only a sync after the rename failed.
     pub fn finish(mut self) -> Result<BuildReport> {
         let on_wait = self.options.on_lock_wait.take();
         self.publish(Existing::Replace(on_wait))

@@ -95,8 +95,9 @@ impl BuildOptions {
 
     /// The memory budget in bytes. The default is 1 GiB.
     ///
-    /// Input beyond it goes to unnamed files in the index's folder. Whatever the budget, a build
-    /// may take about 32 MiB. It has no effect on the file.
+    /// Input beyond half of it, and the records that need extents, go to unnamed files in the
+    /// index's folder, which can take about as much disk as the input. Whatever the budget, a
+    /// build may take about 32 MiB. It has no effect on the file.
     pub fn memory(mut self, bytes: u64) -> Self {
         self.memory = bytes;
         self
@@ -104,7 +105,7 @@ impl BuildOptions {
 
     /// The most threads to work on, at least 1. The default is one for each core.
     ///
-    /// Fewer are used if the memory budget is small. It has no effect on the file.
+    /// At most one is used for each 96 MiB of the memory budget. It has no effect on the file.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
         self
@@ -172,15 +173,14 @@ impl BuildOptions {
             let limit = format!("at most {MAX_METADATA_LEN} bytes");
             return Err(Error::invalid("the metadata", &limit, self.metadata.len()));
         }
-        let seed = self.seed.map_or_else(getrandom::u64, Ok).map_err(|error| {
-            location.failed("get a random seed")(std::io::Error::other(error.to_string()))
-        })?;
+        let seed = self.seed.map_or_else(|| location.random(), Ok)?;
         Builder::start(
             location,
             Params {
                 page_size,
                 seed: Seed(seed),
                 fill,
+                salt: 0,
             },
             self.clone(),
         )

@@ -7,7 +7,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::record::{Record, Stub, Totals};
 use super::tags::{self, WINDOW};
-use super::{Fault, Hash, PageNo, Seed, Shape};
+use super::{Fault, Hash, PageNo, Params, Shape};
 
 /// The first bytes of a block.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -35,16 +35,16 @@ impl Head {
 }
 
 /// The checksum that `page` must carry to lie at `at`.
-pub(crate) fn checksum(page: &[u8], seed: Seed, at: PageNo) -> u32 {
-    content_checksum(page) ^ seed.identity(at)
+pub(crate) fn checksum(page: &[u8], params: Params, at: PageNo) -> u32 {
+    content_checksum(page) ^ params.identity(at)
 }
 
 pub(super) fn content_checksum(page: &[u8]) -> u32 {
     crc32fast::hash(&page[size_of::<U32>()..])
 }
 
-pub(crate) fn is_sealed(page: &[u8], seed: Seed, at: PageNo) -> bool {
-    Head::of(page).checksum.get() == checksum(page, seed, at)
+pub(crate) fn is_sealed(page: &[u8], params: Params, at: PageNo) -> bool {
+    Head::of(page).checksum.get() == checksum(page, params, at)
 }
 
 /// A page and a shape made for its size. Whatever the page holds, no method panics or loops.

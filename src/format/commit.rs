@@ -14,13 +14,14 @@ const COVERED_FROM: usize = 12;
 pub(crate) struct CommitHead {
     magic: [u8; 8],
     checksum: U32,
-    /// This and the seed repeat the header, for a file that has lost both of its own.
+    /// This, the seed and the salt repeat the header, for a file that has lost both of its own.
     pub page_size: U32,
     pub seed: U64,
     pub offset: U64,
     pub sequence: U64,
     pub parent_at: U64,
-    segments: U64,
+    segments: U32,
+    pub salt: U32,
     moves: U64,
 }
 
@@ -61,10 +62,7 @@ impl CommitHead {
 
     /// The length of the whole record, by its own word.
     pub fn record_len(&self) -> Option<u64> {
-        let segments = self
-            .segments
-            .get()
-            .checked_mul(size_of::<SegmentEntry>() as u64)?;
+        let segments = u64::from(self.segments.get()) * size_of::<SegmentEntry>() as u64;
         let moves = self
             .moves
             .get()
@@ -83,7 +81,8 @@ impl CommitHead {
             ("offset", self.offset.get()),
             ("sequence", self.sequence.get()),
             ("parent_at", self.parent_at.get()),
-            ("segments", self.segments.get()),
+            ("segments", self.segments.get().into()),
+            ("salt", self.salt.get().into()),
             ("moves", self.moves.get()),
         ]
     }
@@ -155,7 +154,8 @@ impl Changes {
             offset: at.into(),
             sequence: sequence.into(),
             parent_at: parent_at.into(),
-            segments: U64::new(self.segments.len() as u64),
+            segments: U32::new(self.segments.len() as u32),
+            salt: params.salt.into(),
             moves: U64::new(self.moves.len() as u64),
         };
         let mut bytes = [

@@ -4,7 +4,7 @@ use zerocopy::IntoBytes;
 
 use super::block::{self, Block, Head};
 use super::record::Stub;
-use super::{Fault, Hash, PageNo, Seed, Shape, Spot, short};
+use super::{Fault, Hash, PageNo, Params, Shape, Spot, short};
 
 /// An encoded record on its way into a block.
 #[derive(Clone, Copy, Default)]
@@ -141,7 +141,7 @@ pub(crate) fn sum(page: &mut [u8]) {
 }
 
 /// After [`sum`], completes the checksum that lets `page` lie at `at`. Doing it again undoes it.
-pub(crate) fn seal(page: &mut [u8], seed: Seed, at: PageNo) {
+pub(crate) fn seal(page: &mut [u8], params: Params, at: PageNo) {
     let checksum = &mut Head::of_mut(page).checksum;
-    checksum.set(checksum.get() ^ seed.identity(at));
+    checksum.set(checksum.get() ^ params.identity(at));
 }

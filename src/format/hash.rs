@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128_with_seed};
 
-use super::{PageNo, Shape};
+use super::Shape;
 
 /// A file's hash seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,12 +23,6 @@ impl Seed {
         #[cfg(test)]
         let check = crate::inside::hooks::weaken(self.0, check);
         check
-    }
-
-    /// What ties a block's checksum to this file and to one page of it.
-    pub fn identity(self, page: PageNo) -> u32 {
-        let both = self.0 ^ page.0;
-        (both ^ (both >> 32)) as u32
     }
 }
 

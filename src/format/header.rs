@@ -34,7 +34,8 @@ pub(crate) struct RawHeader {
     record_bytes: U64,
     extent_bytes: U64,
     metadata_len: U32,
-    reserved: [u8; 420],
+    salt: U32,
+    reserved: [u8; 416],
     metadata: [u8; MAX_METADATA_LEN],
     padding: [u8; 2560],
 }
@@ -87,6 +88,7 @@ impl RawHeader {
             ("record_bytes", self.record_bytes.get()),
             ("extent_bytes", self.extent_bytes.get()),
             ("metadata_len", self.metadata_len.get().into()),
+            ("salt", self.salt.get().into()),
         ]
     }
 
@@ -117,6 +119,7 @@ impl RawHeader {
                 page_size,
                 seed: Seed(self.seed.get()),
                 fill,
+                salt: self.salt.get(),
             },
             writer_flags: self.writer_flags.get(),
             sequence: self.sequence.get(),
@@ -164,6 +167,7 @@ impl Header {
             record_bytes: self.totals.record_bytes.into(),
             extent_bytes: self.totals.extent_bytes.into(),
             metadata_len: U32::new(self.metadata.len() as u32),
+            salt: self.params.salt.into(),
             ..RawHeader::new_zeroed()
         };
         raw.metadata[..self.metadata.len()].copy_from_slice(&self.metadata);

@@ -123,4 +123,14 @@ pub(crate) struct Params {
     pub page_size: PageSize,
     pub seed: Seed,
     pub fill: Fill,
+    /// Tells a compacted file from the others that have its seed. Zero in a build.
+    pub salt: u32,
+}
+
+impl Params {
+    /// What ties a block's checksum to this file and to one page of it.
+    pub fn identity(self, page: PageNo) -> u32 {
+        let both = self.seed.0 ^ page.0;
+        (both ^ (both >> 32)) as u32 ^ self.salt
+    }
 }

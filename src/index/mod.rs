@@ -65,7 +65,7 @@ impl Index {
     /// A file that is missing, empty, foreign, truncated, damaged or of a newer version has
     /// its own [`Error`](crate::Error). The file is never changed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        OpenOptions::new().open(path)
+        IndexOptions::new().open(path)
     }
 
     /// Reads an index from the bytes of its file, such as a `Vec<u8>` or what `include_bytes!`
@@ -248,11 +248,11 @@ impl std::panic::RefUnwindSafe for Index {}
 /// How to open an [`Index`].
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct OpenOptions {
+pub struct IndexOptions {
     preload: bool,
 }
 
-impl OpenOptions {
+impl IndexOptions {
     /// The options of [`Index::open`].
     pub fn new() -> Self {
         Self::default()

@@ -79,7 +79,13 @@ impl Snapshot {
         if !handle.is_current()? {
             return Self::open(&handle.location, access).map(Some);
         }
-        self.advanced(Headers::read(handle)?.newest(&handle.location)?)
+        let header = Headers::read(handle)?.newest(&handle.location)?;
+        if header != self.header && handle.may_be_copied_up() {
+            let handle = handle.reopen()?;
+            let header = Headers::read(&handle)?.newest(&handle.location)?;
+            return Self::load(Origin::File(handle), header, None).map(Some);
+        }
+        self.advanced(header)
     }
 
     /// The commit of this same file that `header` names, unless that is this one.
@@ -192,13 +198,15 @@ impl Snapshot {
             .map_or_else(|| self.check_block(segment, block), Ok)
     }
 
+    /// A block whose checksum passes now. A writer must not go by an earlier check: it would give
+    /// damage that came since a fresh checksum.
     #[cold]
     #[inline(never)]
-    fn check_block(&self, segment: &Segment, block: u32) -> Result<Block<'_>, Flaw> {
+    pub fn check_block(&self, segment: &Segment, block: u32) -> Result<Block<'_>, Flaw> {
         let at = segment.page(block);
         let fault = match self.region.page(self.page_size(), at) {
             None => Fault::Directory,
-            Some(page) if !block::is_sealed(page, self.seed(), at) => Fault::BlockChecksum,
+            Some(page) if !block::is_sealed(page, self.header.params, at) => Fault::BlockChecksum,
             Some(page) if usize::from(Head::of(page).cells.get()) != segment.shape.cells() => {
                 Fault::BlockLayout
             }
@@ -291,6 +299,7 @@ fn read_directory<'a>(
         let commit = Commit::read(at, &read).filter(|Commit { head, len, .. }| {
             head.sequence.get() == sequence
                 && head.seed.get() == params.seed.0
+                && head.salt.get() == params.salt
                 && head.page_size.get() as usize == params.page_size.bytes()
                 && at + len <= limit
         });

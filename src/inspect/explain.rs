@@ -23,7 +23,7 @@ pub struct Explanation {
     /// The number of blocks in that segment.
     pub blocks: u32,
     /// The number of cells in each of them.
-    pub cells: u32,
+    pub cell_count: u32,
     /// The numbers of the key's first and second block. They are equal if there is only one.
     pub candidates: [u32; 2],
     /// The walk in the first block, and the walk in the second if there was one.
@@ -70,7 +70,7 @@ pub fn explain(index: &Index, key: impl AsRef<[u8]>) -> Result<Explanation> {
         tag: hash.tag(),
         segment: snapshot.directory.position(hash) as u64,
         blocks,
-        cells: segment.shape.cells() as u32,
+        cell_count: segment.shape.cells() as u32,
         candidates: spots.map(|spot| spot.block),
         walks: Vec::new(),
         filter: None,

@@ -37,7 +37,7 @@ pub struct Info {
     /// The commit records that opening reads.
     pub commit_records: u64,
     /// Their size in bytes.
-    pub directory_bytes: u64,
+    pub commit_record_bytes: u64,
 }
 
 /// Describes an index from its header and directory.
@@ -71,6 +71,6 @@ pub fn info(index: &Index) -> Result<Info> {
         moved_blocks: moved.count() as u64,
         commits: header.sequence,
         commit_records: snapshot.chain.len() as u64,
-        directory_bytes: snapshot.chain.iter().map(|link| link.len).sum(),
+        commit_record_bytes: snapshot.chain.iter().map(|link| link.len).sum(),
     })
 }

@@ -228,7 +228,7 @@ fn decode_block(wreck: &Wreck, page: &[u8], at: PageNo) -> Option<BlockPage> {
     } else {
         Err(Fault::BlockLayout)
     };
-    let sealed = block::is_sealed(page, seed, at);
+    let sealed = block::is_sealed(page, wreck.header.params, at);
     if place.is_none() && !sealed && layout.is_err() {
         return None;
     }
@@ -257,7 +257,7 @@ fn decode_block(wreck: &Wreck, page: &[u8], at: PageNo) -> Option<BlockPage> {
             Some(Fault::BlockChecksum)
         },
         stored_checksum: Head::of(page).checksum.get(),
-        computed_checksum: block::checksum(page, seed, at),
+        computed_checksum: block::checksum(page, wreck.header.params, at),
         cell_count: block.shape.cells() as u32,
         load: block.load() as u32,
         capacity: block.shape.area(page_size) as u32,

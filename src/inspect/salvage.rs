@@ -115,7 +115,7 @@ fn copy_every_page(
     let mut seen = std::collections::HashSet::new();
     let scan = scan_backwards::<()>(&wreck.handle, end, params.page_size.bytes(), |at, page| {
         progress(end - at, end);
-        let sealed = block::is_sealed(page, params.seed, params.page_size.page_at(at));
+        let sealed = block::is_sealed(page, params, params.page_size.page_at(at));
         let Some(block) = wreck.as_block(page).filter(|_| sealed) else {
             return Ok(None);
         };

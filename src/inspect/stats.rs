@@ -35,9 +35,9 @@ pub struct Stats {
     /// What commits have superseded, and padding.
     pub dead_bytes: u64,
     /// The mean number of blocks read to find a key. An extent is read besides.
-    pub pages_a_hit: f64,
+    pub pages_per_hit: f64,
     /// The expected number of blocks read to prove a key absent.
-    pub pages_a_miss: f64,
+    pub pages_per_miss: f64,
     /// Entry `n` counts the blocks whose record area is `n` percent full, rounded down.
     pub block_fills: Vec<u64>,
     /// Entry `n` counts the records whose key and value have `2^(n-1)` to `2^n - 1` bytes;
@@ -57,7 +57,7 @@ pub fn stats(index: &Index, mut progress: impl FnMut(u64, u64)) -> Result<Stats>
     let (ahead, segments) = (snapshot.read_ahead(), snapshot.directory.segments());
     let mut stats = Stats {
         block_fills: vec![0; 101],
-        pages_a_miss: 1.0,
+        pages_per_miss: 1.0,
         ..Stats::default()
     };
     for (done, segment) in (1..).zip(segments) {
@@ -72,7 +72,7 @@ pub fn stats(index: &Index, mut progress: impl FnMut(u64, u64)) -> Result<Stats>
         }
         progress(done, segments.len() as u64);
     }
-    stats.pages_a_hit = 1.0 + stats.away as f64 / stats.records.max(1) as f64;
+    stats.pages_per_hit = 1.0 + stats.away as f64 / stats.records.max(1) as f64;
     let commit_records: u64 = snapshot.chain.iter().map(|link| link.len).sum();
     stats.directory_bytes = snapshot.page_size().data_start() + commit_records;
     let live = [
@@ -141,7 +141,7 @@ impl Stats {
 
         if blocks > 1 {
             let hashes = ((segment.last.0 - segment.first.0) as f64 + 1.0) / 2f64.powi(64);
-            self.pages_a_miss += block.filter_pass_rate() * hashes / f64::from(blocks);
+            self.pages_per_miss += block.filter_pass_rate() * hashes / f64::from(blocks);
         }
         Ok(())
     }

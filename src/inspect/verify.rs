@@ -56,7 +56,7 @@ impl Damage {
 }
 
 /// The result of [`verify`].
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Verification {
     /// Every damaged part, in the order of the file. A sound file has none.
@@ -99,7 +99,12 @@ pub(crate) fn verify_at(
         std::thread::sleep(patience);
         headers = Headers::read(&handle)?;
     }
-    let mut report = Verification::default();
+    let mut report = Verification {
+        damage: Vec::new(),
+        records: 0,
+        blocks: 0,
+        extents: 0,
+    };
     match Wreck::new(handle, headers) {
         Ok(wreck) => {
             report.damage = wreck.header_damage();

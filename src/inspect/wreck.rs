@@ -151,6 +151,7 @@ fn header_of_last_commit(handle: &Handle, len: u64) -> Result<Option<Header>> {
                 page_size,
                 seed: Seed(head.seed.get()),
                 fill: Fill::DEFAULT,
+                salt: head.salt.get(),
             },
             writer_flags: 0,
             sequence: head.sequence.get(),

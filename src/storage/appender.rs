@@ -70,12 +70,10 @@ impl Appender {
 
     /// Appends blocks that [`encode::sum`] has been over, from a fresh page on, and gives that page.
     pub fn write_blocks(&mut self, pages: &mut [u8]) -> Result<PageNo> {
-        let Params {
-            page_size, seed, ..
-        } = self.params;
+        let page_size = self.params.page_size;
         let first = page_size.page_at(self.align(page_size.bytes() as u64)?);
         for (number, page) in (first.0..).zip(pages.chunks_exact_mut(page_size.bytes())) {
-            encode::seal(page, seed, PageNo(number));
+            encode::seal(page, self.params, PageNo(number));
             self.write(page)?;
         }
         Ok(first)

@@ -91,7 +91,16 @@ impl Location {
                 Access::Read => self.failed("open it")(error),
                 Access::Write => self.failed("open it for writing")(error),
             })?;
-        Handle::new(self.clone(), file)
+        Ok(Handle {
+            read_before_any_write: access == Access::Read,
+            ..Handle::new(self.clone(), file)?
+        })
+    }
+
+    pub fn random(&self) -> Result<u64> {
+        getrandom::u64().map_err(|error| {
+            self.failed("get a random number")(io::Error::other(error.to_string()))
+        })
     }
 
     pub fn sync_folder(&self, why: Barrier) -> Result<()> {
@@ -107,12 +116,33 @@ pub(crate) struct Handle {
     pub location: Location,
     pub file: Arc<dyn DiskFile>,
     id: FileId,
+    /// Whether it may have been opened before any writer opened it.
+    read_before_any_write: bool,
 }
 
 impl Handle {
     pub fn new(location: Location, file: Arc<dyn DiskFile>) -> Result<Self> {
         let id = file.id().map_err(location.failed("look it up"))?;
-        Ok(Self { location, file, id })
+        Ok(Self {
+            location,
+            file,
+            id,
+            read_before_any_write: false,
+        })
+    }
+
+    /// On an overlay file system, as in a container, the first writer gets a copy of the file.
+    /// Reads through older descriptors follow it there, but their mappings never do.
+    pub fn may_be_copied_up(&self) -> bool {
+        self.read_before_any_write && self.file.is_on_overlay()
+    }
+
+    /// Opens the path again for reading, now that a writer has opened it.
+    pub fn reopen(&self) -> Result<Self> {
+        Ok(Self {
+            read_before_any_write: false,
+            ..self.location.open(Access::Read)?
+        })
     }
 
     /// Whether the path still names this file. While it is open, no other can take its identity.

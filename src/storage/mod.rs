@@ -79,6 +79,9 @@ pub(crate) trait DiskFile: Send + Sync {
     fn unlock(&self) -> io::Result<()>;
     /// Maps `len` bytes, which the file has, and if it can more for the file to grow into.
     fn map(&self, len: u64) -> io::Result<Memory>;
+    fn is_on_overlay(&self) -> bool {
+        false
+    }
     /// A hint: this range will soon be read.
     fn will_read(&self, _offset: u64, _len: u64) {}
     /// A hint: this range was written and will be synced.

@@ -181,6 +181,12 @@ impl DiskFile for File {
         Memory::map(self, roomy).or_else(|_| Memory::map(self, len))
     }
 
+    #[cfg(target_os = "linux")]
+    fn is_on_overlay(&self) -> bool {
+        const OVERLAYFS_SUPER_MAGIC: u32 = 0x794C_7630;
+        rustix::fs::fstatfs(self).map_or(true, |found| found.f_type as u32 == OVERLAYFS_SUPER_MAGIC)
+    }
+
     fn will_read(&self, offset: u64, len: u64) {
         hints::will_read(self, offset, len);
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::grow::gather;
 use crate::build::load::{self, Gathered, Plan, Source};
+use crate::format::block::Block;
 use crate::format::directory::Segment;
 use crate::format::header::Header;
 use crate::format::record::{Stub, Totals};
@@ -57,6 +58,7 @@ pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, effort: Effort) -> R
         ref metadata,
         ..
     } = snapshot.header;
+    params.salt = handle.location.random()? as u32;
     if effort == Effort::Quick {
         let mean = totals.record_bytes / totals.records.max(1);
         params.fill = params.fill.less(mean, params.page_size.bytes() as u64);
@@ -78,7 +80,7 @@ pub(super) fn compact(snapshot: &Snapshot, handle: &Handle, effort: Effort) -> R
         effort,
     };
     let mut loaded = load::load(&file.handle, &source, &plan)?;
-    loaded.header.params = snapshot.header.params;
+    loaded.header.params.fill = snapshot.header.params.fill;
     if loaded.header.totals != totals {
         return Err(snapshot.damaged(Fault::Counts.at(0)));
     }
@@ -94,6 +96,12 @@ struct Live<'a> {
 }
 
 impl Live<'_> {
+    fn block(&self, segment: &Segment, number: u32) -> Result<Block<'_>, Flaw> {
+        self.ahead
+            .visit(self.snapshot.page_size().offset(segment.page(number)), 1);
+        self.snapshot.check_block(segment, number)
+    }
+
     /// Copies a segment's blocks, unsealed, into `pages` and gives their totals, if solving it again would
     /// gain little: it is about as large as it would be made, has room, and has sparse filters.
     fn copy(&self, segment: &Segment, pages: &mut Vec<u8>) -> Result<Option<Totals>, Flaw> {
@@ -101,10 +109,14 @@ impl Live<'_> {
         let (mut totals, mut passing) = (Totals::default(), 0.0);
         pages.clear();
         for number in 0..shape.blocks() {
-            let block = snapshot.scan_block(segment, number, &self.ahead)?;
+            let block = self.block(segment, number)?;
             let start = pages.len();
             pages.extend_from_slice(block.page);
-            encode::seal(&mut pages[start..], snapshot.seed(), segment.page(number));
+            encode::seal(
+                &mut pages[start..],
+                snapshot.header.params,
+                segment.page(number),
+            );
             passing += block.filter_pass_rate();
             totals.add(
                 block
@@ -140,9 +152,7 @@ impl Source for Live<'_> {
         batch: &mut Batch,
         pages: &mut Vec<u8>,
     ) -> Result<Gathered> {
-        let Self {
-            snapshot, ahead, ..
-        } = self;
+        let snapshot = self.snapshot;
         let directory = &snapshot.directory;
         let first = directory.find(*hashes.start());
         if self.effort == Effort::Quick
@@ -156,7 +166,7 @@ impl Source for Live<'_> {
         let overlapping = directory.position(*hashes.start())..=directory.position(*hashes.end());
         for segment in &directory.segments()[overlapping] {
             for number in 0..segment.shape.blocks() {
-                let block = snapshot.scan_block(segment, number, ahead);
+                let block = self.block(segment, number);
                 gather(
                     snapshot,
                     segment,

@@ -36,7 +36,7 @@ impl Grower {
             .map_err(unplaceable)?;
         for number in 0..part.blocks() {
             let block = part
-                .block(base, number)
+                .checked_block(base, number)
                 .map_err(|flaw| base.damaged(flaw))?;
             gather(base, &part.segment, number, block, &hashes, &mut self.whole)?;
         }

@@ -46,12 +46,22 @@ impl Part {
         }
     }
 
+    /// A block whose records are about to get a new checksum.
+    pub fn checked_block<'a>(&'a self, base: &'a Snapshot, number: u32) -> Result<Block<'a>, Flaw> {
+        match self.copies.get(number as usize) {
+            Some(Some(copy)) => Ok(copy.block()),
+            _ => base.check_block(&self.segment, number),
+        }
+    }
+
     /// A block to change. It is copied if this is its first change.
     pub fn copy(&mut self, base: &Snapshot, number: u32) -> Result<&mut BlockCopy, Flaw> {
         self.copies.resize_with(self.blocks() as usize, || None);
         Ok(match &mut self.copies[number as usize] {
             Some(copy) => copy,
-            slot => slot.insert(BlockCopy::new(base.block(&self.segment, number)?, number).into()),
+            slot => {
+                slot.insert(BlockCopy::new(base.check_block(&self.segment, number)?, number).into())
+            }
         })
     }
 

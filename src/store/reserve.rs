@@ -50,21 +50,25 @@ impl Site {
 
     /// After a commit that ends at `committed` has been written, renews the reserve if it is used
     /// up. The file gets no longer than `limit` by that.
-    pub fn reserve(&self, handle: &Handle, committed: u64, limit: u64) -> Result<Reserve> {
+    pub fn reserve(&self, handle: &Handle, committed: u64, limit: u64) -> Reserve {
         let (run, size) = (self.run + 1, committed - self.own_from);
         let mut end = self.end.max(committed);
         if end == committed && run >= RUN_BEFORE_RESERVING && size <= SMALL_COMMIT {
             let wanted = limit.min(end + MAX_RESERVE.min(run * size));
             while end + ZEROS.len() as u64 <= wanted {
-                handle.write_at(&ZEROS, end)?;
+                if handle.write_at(&ZEROS, end).is_err() {
+                    // The commit fits without it. If this fails too, the length shows the reserve as spoilt.
+                    let _ = handle.file.truncate(end);
+                    break;
+                }
                 end += ZEROS.len() as u64;
             }
         }
-        Ok(Reserve {
+        Reserve {
             file: Arc::downgrade(&handle.file),
             committed,
             end,
             run,
-        })
+        }
     }
 }

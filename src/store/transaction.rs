@@ -84,14 +84,16 @@ impl Transaction {
     /// Makes the changes visible and durable. Once this has returned `Ok`, they survive a kill
     /// and a power cut.
     ///
-    /// If the file is then more dead than live, this also compacts it, unless
+    /// If its dead bytes then pass both its live bytes and 256 pages, this also compacts the file,
+    /// unless
     /// [`StoreOptions::auto_compact`](crate::StoreOptions::auto_compact) is off.
     ///
     /// # Errors
     ///
     /// After any error the file holds all of the changes or none. It holds none if appending
     /// failed, as on a full disk, and the store can write again. After a failed sync, or a failed
-    /// write of the new header, it may hold them, and the store then gives [`Error::Poisoned`].
+    /// write of the new header, it may hold them, and the store then gives [`Error::Poisoned`]. After
+    /// [`Error::Aborted`] and [`Error::Replaced`] it holds none.
     pub fn commit(mut self) -> Result<()> {
         let draft = self.draft.take().ok_or_else(|| self.aborted())?;
         self.writer.commit(draft)

@@ -133,7 +133,7 @@ impl Writer {
             .own_from
             .next_multiple_of(self.newest.page_size().commit_alignment());
         let header = append::append(draft, &self.handle, start)?;
-        let reserve = site.reserve(&self.handle, header.length, compact::due_past(&header))?;
+        let reserve = site.reserve(&self.handle, header.length, compact::due_past(&header));
         self.or_poison(self.handle.sync(Barrier::Data))?;
         if !self.handle.is_current()? {
             return Err(Error::Replaced {

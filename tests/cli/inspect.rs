@@ -64,7 +64,7 @@ fn info_tells_what_build_was_given() {
         names(&info),
         "records file_bytes committed_bytes live_bytes format_version writer_flags page_size \
          target_fill seed \
-         segments blocks moved_blocks commits commit_records directory_bytes metadata metadata_hex"
+         segments blocks moved_blocks commits commit_records commit_record_bytes metadata metadata_hex"
     );
 }
 

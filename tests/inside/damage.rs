@@ -187,3 +187,40 @@ fn neither_a_commit_nor_a_compaction_gives_damaged_bytes_a_fresh_checksum() {
         assert!(matches!(answer, Err(Error::Damaged { .. })));
     }
 }
+
+#[test]
+fn damage_that_comes_after_a_page_was_checked_gets_no_fresh_checksum_either() {
+    use std::os::unix::fs::FileExt;
+    let trial = Trial::new();
+    let layout = &trial.sample.layout;
+    for record in layout.records().filter(|record| record.extent.is_none()) {
+        let bytes = trial.sample.bytes();
+        fs::write(&trial.file, &bytes).unwrap();
+        let store = Store::open(&trial.file).unwrap();
+        store.snapshot().preload().unwrap();
+        let at = record.value.start;
+        let file = fs::File::options().write(true).open(&trial.file).unwrap();
+        file.write_all_at(&[bytes[at] ^ 1], at as u64).unwrap();
+
+        assert!(matches!(store.compact(), Err(Error::Damaged { .. })));
+        let removed = store.write().unwrap().remove(layout.key(&record));
+        assert!(matches!(removed, Err(Error::Damaged { .. })));
+        let grown = put_all(&store, &with_extents(200, 512));
+        assert!(matches!(grown, Err(Error::Damaged { .. })));
+    }
+}
+
+#[test]
+fn a_page_from_before_a_compaction_is_caught_though_seed_and_place_are_the_same() {
+    let file = TestFile::small();
+    let store = Store::create(&file).unwrap();
+    let versions = [b"old", b"new"].map(|value| {
+        put_all(&store, &[(b"key".to_vec(), value.to_vec())]).unwrap();
+        store.compact().unwrap();
+        file.bytes()
+    });
+    let [old, mut new] = versions;
+    new[8192..12288].copy_from_slice(&old[8192..12288]);
+    let index = crate::Index::from_bytes(new).unwrap();
+    assert!(matches!(index.get("key"), Err(Error::Damaged { .. })));
+}

@@ -7,7 +7,8 @@ use super::support::{Model, TestFile, assert_holds, put_all, records};
 use crate::format::tags::{WINDOW, portable, vector};
 use crate::{BuildOptions, Index, inspect};
 
-const NAMES: [&str; 7] = [
+const NAMES: [&str; 8] = [
+    "compacted",
     "empty",
     "keys-only",
     "mixed-sizes",

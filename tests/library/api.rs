@@ -12,7 +12,7 @@ const _: () = {
     const fn shared<T: Send + Sync + Debug>() {}
     const fn cloned<T: Send + Sync + Clone + Debug + 'static>() {}
     const fn error<T: std::error::Error + Send + Sync + 'static>() {}
-    cloned::<(Index, Store, BuildOptions, OpenOptions, StoreOptions)>();
+    cloned::<(Index, Store, BuildOptions, IndexOptions, StoreOptions)>();
     cloned::<(BuildReport, OnDuplicate, Fault)>();
     cloned::<(inspect::Info, inspect::Stats, inspect::Explanation)>();
     cloned::<(inspect::Page, inspect::Verification, inspect::Salvage)>();
@@ -128,7 +128,7 @@ fn preload_finds_the_damaged_block_that_opening_does_not_read() {
     let file = TestFile::holding(&bytes);
     for error in [
         file.index().preload().unwrap_err(),
-        OpenOptions::new().preload(true).open(&file).unwrap_err(),
+        IndexOptions::new().preload(true).open(&file).unwrap_err(),
     ] {
         assert!(matches!(error, Error::Damaged { page, .. } if page == block.page as u64));
     }

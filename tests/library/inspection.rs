@@ -41,7 +41,7 @@ fn info_describes_the_header_and_the_directory() {
     // Commit 5, its parent 4, and the build.
     assert_eq!((info.commits, info.commit_records), (5, 3));
     assert_eq!(
-        info.directory_bytes,
+        info.commit_record_bytes,
         sum(layout.commits.iter().map(|c| c.len()))
     );
     assert_eq!(info.segments, layout.segments.len() as u64);
@@ -130,7 +130,7 @@ fn explain_follows_the_lookup_of_the_format() {
             told.blocks as usize,
             layout.segments[route.segment].blocks.len()
         );
-        assert_eq!(told.cells as usize, route.blocks[0].cells);
+        assert_eq!(told.cell_count as usize, route.blocks[0].cells);
         assert_eq!(told.candidates, route.numbers.map(|n| n as u32));
         let (found, walks) = (lookup.record.as_ref(), lookup.walks.len());
         assert_eq!(told.value_len, found.map(|r| r.value.len() as u64));

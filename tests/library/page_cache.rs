@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use rustix::fs::{Advice, fadvise};
 use rustix::param::page_size as host_page;
-use twopage::OpenOptions;
+use twopage::IndexOptions;
 
 use crate::support::layout::{HEADER_LEN, Layout};
 use crate::support::*;
@@ -101,7 +101,7 @@ fn opening_brings_in_only_the_headers_and_the_directory() {
 fn preloading_brings_in_every_block() {
     let (file, layout) = on_disk(4096, &with_extents(20_000, 4096));
     evict(&file);
-    let _index = OpenOptions::new().preload(true).open(&file).unwrap();
+    let _index = IndexOptions::new().preload(true).open(&file).unwrap();
     let blocks = host_pages(layout.blocks().map(|block| layout.span(block)));
     assert!(resident(&file).is_superset(&blocks));
 }

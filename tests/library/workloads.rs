@@ -7,7 +7,7 @@ use twopage::inspect;
 use crate::support::layout::Layout;
 use crate::support::*;
 
-fn assert_within(records: &[Pair], most_overhead: f64, most_pages_a_hit: f64) {
+fn assert_within(records: &[Pair], most_overhead: f64, most_pages_per_hit: f64) {
     let file = TestFile::large();
     build(&file, &options(4096), records).unwrap();
     let (layout, count) = (Layout::of(file.bytes()), records.len() as f64);
@@ -19,11 +19,11 @@ fn assert_within(records: &[Pair], most_overhead: f64, most_pages_a_hit: f64) {
     };
     let (hit, miss) = (mean_pages(<[u8]>::to_vec), mean_pages(near));
     println!("{overhead:.2} bytes a record, {hit:.4} pages a hit, {miss:.4} a miss");
-    assert!(overhead <= most_overhead && hit <= most_pages_a_hit && miss <= 1.05);
+    assert!(overhead <= most_overhead && hit <= most_pages_per_hit && miss <= 1.05);
 
     let stats = inspect::stats(&file.index(), |_, _| ()).unwrap();
-    assert!((stats.pages_a_hit - hit).abs() < 1e-9);
-    let expected_false_alarms = (stats.pages_a_miss - 1.0) * count;
+    assert!((stats.pages_per_hit - hit).abs() < 1e-9);
+    let expected_false_alarms = (stats.pages_per_miss - 1.0) * count;
     let off = ((miss - 1.0) * count - expected_false_alarms).abs();
     assert!(off <= 5.0 * expected_false_alarms.sqrt() + 1.0);
 }

@@ -19,10 +19,10 @@ import xxhash
 
 HEADER_MAGIC = b"\x89twopage"
 HEADER_SIZE = 4096
-HEADER_FIELDS = struct.Struct("<8s6I7QI")
+HEADER_FIELDS = struct.Struct("<8s6I7Q2I")
 METADATA_AT = 512
 COMMIT_MAGIC = b"\x89commit\n"
-COMMIT_FIELDS = struct.Struct("<8s2I6Q")
+COMMIT_FIELDS = struct.Struct("<8s2I4Q2IQ")
 SEGMENT_ENTRY = struct.Struct("<3Q2I")
 MOVE_ENTRY = struct.Struct("<2IQ")
 STUB = struct.Struct("<BHIQIQQ")
@@ -109,6 +109,7 @@ class Header:
     record_bytes: int
     extent_bytes: int
     metadata_len: int
+    salt: int
     metadata: bytes
 
     @staticmethod
@@ -116,7 +117,7 @@ class Header:
         magic, checksum, *fields = HEADER_FIELDS.unpack_from(raw)
         if magic != HEADER_MAGIC or checksum != zlib.crc32(raw[12:]):
             return None
-        fields.append(raw[METADATA_AT : METADATA_AT + fields[-1]])
+        fields.append(raw[METADATA_AT : METADATA_AT + fields[-2]])
         return Header(*fields)
 
     @property
@@ -257,21 +258,22 @@ class Stub:
         return self.key_len + self.value_len
 
 
-def block_checksum(data: bytes, seed: int, page: int) -> int:
+def block_checksum(data: bytes, seed: int, salt: int, page: int) -> int:
     x = seed ^ page
-    return zlib.crc32(data[4:]) ^ (x & MASK32) ^ (x >> 32)
+    return zlib.crc32(data[4:]) ^ (x & MASK32) ^ (x >> 32) ^ salt
 
 
 class Block:
     """One page of records whose checksum and number of cells are right."""
 
-    def __init__(self, data: bytes, seed: int, page: int, segment: Segment) -> None:
+    def __init__(self, data: bytes, header: Header, page: int, segment: Segment) -> None:
         self.data = data
         self.page = page
         self.segment = segment
         self.where = f"block on page {page}"
         checksum, cells, load = struct.unpack_from("<IHH", data)
-        require(checksum == block_checksum(data, seed, page), self.where, "wrong checksum")
+        due = block_checksum(data, header.seed, header.salt, page)
+        require(checksum == due, self.where, "wrong checksum")
         require(cells == segment.cells, self.where, f"{cells} cells, not {segment.cells}")
         self.load: int = load
         self.tags = data[segment.tags_at : segment.tags_at + cells]
@@ -373,7 +375,7 @@ class Index:
         """Reads the record at `at`, which must be that of commit `due` and end by `limit`."""
         header, where = self.header, f"commit record at {at}"
         require(header.data_start <= at <= limit - COMMIT_FIELDS.size, where, "out of bounds")
-        magic, checksum, page_size, seed, offset, sequence, parent_at, segments, moves = (
+        magic, checksum, page_size, seed, offset, sequence, parent_at, segments, salt, moves = (
             COMMIT_FIELDS.unpack(self._read(at, COMMIT_FIELDS.size))
         )
         require(magic == COMMIT_MAGIC, where, "wrong magic")
@@ -384,6 +386,7 @@ class Index:
         require(checksum == zlib.crc32(raw[12:]), where, "wrong checksum")
         require(page_size == header.page_size, where, "page_size is not the header's")
         require(seed == header.seed, where, "seed is not the header's")
+        require(salt == header.salt, where, "salt is not the header's")
         require(offset == at, where, f"offset is {offset}")
         require(sequence == due, where, f"sequence is {sequence}, not {due}")
         segment_entries = list(SEGMENT_ENTRY.iter_unpack(raw[COMMIT_FIELDS.size : moves_at]))
@@ -431,7 +434,7 @@ class Index:
 
     def block(self, segment: Segment, number: int) -> Block:
         page, page_size = segment.page_of(number), self.header.page_size
-        return Block(self._read(page * page_size, page_size), self.header.seed, page, segment)
+        return Block(self._read(page * page_size, page_size), self.header, page, segment)
 
     def blocks(self) -> Iterator[tuple[int, Block]]:
         """Gives each live block, with its number in its segment."""

@@ -27,7 +27,7 @@ HEADER_FIELDS = {
     "record_bytes": (72, 8),
     "extent_bytes": (80, 8),
     "metadata_len": (88, 4),
-    "reserved": (92, 420),
+    "reserved": (96, 416),
 }
 
 
@@ -113,7 +113,7 @@ def with_header(data: bytes, headers: tuple[int, ...] = HEADERS, /, **fields: in
 
 def sealed_commit(data: bytes, at: int) -> bytes:
     """Makes the checksum of the commit record at `at` right."""
-    size = 64 + 32 * integer(data, at + 48, 8) + 16 * integer(data, at + 56, 8)
+    size = 64 + 32 * integer(data, at + 48, 4) + 16 * integer(data, at + 56, 8)
     return with_integer(data, at + 8, 4, zlib.crc32(data[at + 12 : at + size]))
 
 
@@ -121,4 +121,5 @@ def sealed_block(data: bytes, page: int) -> bytes:
     """Makes the checksum of the block on `page` right."""
     page_size, seed = integer(data, 24, 4), integer(data, 32, 8)
     at = page * page_size
-    return with_integer(data, at, 4, block_checksum(data[at : at + page_size], seed, page))
+    checksum = block_checksum(data[at : at + page_size], seed, integer(data, 92, 4), page)
+    return with_integer(data, at, 4, checksum)

@@ -218,7 +218,7 @@ class Headers(ReaderTest):
                     Index.from_bytes(with_header(example(), (at,), **fields))
 
     def test_writer_flags_and_reserved_bytes_do_not_stop_a_reader(self) -> None:
-        index = Index.from_bytes(with_header(example(), writer_flags=4, reserved=2**3360 - 1))
+        index = Index.from_bytes(with_header(example(), writer_flags=4, reserved=2**3328 - 1))
         self.assertEqual(index.header.writer_flags, 4)
         self.assert_scan(index, ELEMENTS)
 
@@ -287,6 +287,7 @@ class CommitRecords(ReaderTest):
         for offset, size, value, complaint in [
             (12, 4, 512, "page_size"),
             (16, 8, 2, "seed"),
+            (52, 4, 2, "salt"),
             (24, 8, 8192, "offset"),
             (32, 8, 1, "sequence"),
             (48, 8, 0, "cover"),
@@ -308,7 +309,7 @@ class CommitRecords(ReaderTest):
     def test_more_blocks_than_pages_refuse_the_file(self) -> None:
         at = Index.from_bytes(example()).header.commit_at
         quarters = (struct.pack("<3Q2I", n << 62, ((n + 1) << 62) - 1, 2, 1, 411) for n in range(4))
-        data = with_bytes(with_integer(example(), at + 48, 8, 4), at + 64, b"".join(quarters))
+        data = with_bytes(with_integer(example(), at + 48, 4, 4), at + 64, b"".join(quarters))
         self.assertRaisesRegex(Damaged, "more blocks", Index.from_bytes, sealed_commit(data, at))
 
     def test_a_wrong_parent_or_move_refuses_the_file(self) -> None:

@@ -42,14 +42,19 @@ pub fn reseal(file: &mut [u8]) {
             seal_stubs(&mut file[..at], block);
             let x = seed ^ page as u64;
             let checksum = u64::from(crc32fast::hash(&file[block.at + 4..at]));
-            set(file, block.at, 4, checksum ^ x ^ (x >> 32));
+            set(
+                file,
+                block.at,
+                4,
+                checksum ^ x ^ (x >> 32) ^ int(file, 92, 4),
+            );
         }
     }
 }
 
 fn commit_len(bytes: &[u8]) -> Option<usize> {
-    let count = |at| u128::from(int(bytes, at, 8));
-    let len = 64 + 32 * count(48) + 16 * count(56);
+    let count = |at, len| u128::from(int(bytes, at, len));
+    let len = 64 + 32 * count(48, 4) + 16 * count(56, 8);
     (bytes.starts_with(b"\x89commit\n") && len <= bytes.len() as u128).then_some(len as usize)
 }
 

@@ -107,7 +107,7 @@ impl Layout {
             at: page * page_size,
             cells,
         };
-        let moves_at = at + 64 + 32 * size(bytes, at + 48, 8);
+        let moves_at = at + 64 + 32 * size(bytes, at + 48, 4);
         let end = moves_at + 16 * size(bytes, at + 56, 8);
         for entry in bytes[at + 64..moves_at].chunks(32) {
             let (first, last, run) = (int(entry, 0, 8), int(entry, 8, 8), size(entry, 16, 8));
