@@ -16,10 +16,10 @@ use crate::{Args, chart};
 
 const COLD_LOOKUPS: usize = 1000;
 
-/// How many lookups make one round: a million, unless their values would pass 256 MiB.
+/// How many lookups make one round: half a million, unless their values would pass 256 MiB.
 pub fn round_len(records: &Records, shrink: u64) -> usize {
     let mean = records.bytes() / records.len() as u64;
-    ((1_000_000 / shrink).min((256 << 20) / mean)) as usize
+    ((500_000 / shrink).min((256 << 20) / mean)) as usize
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -233,7 +233,7 @@ impl Contest<'_> {
         let count = 2 * round_len(&self.records, self.args.shrink);
         let shares = [4, 5].map(|seed| Queries::hits(&self.records, count, seed));
         let look_up = |queries: &Queries| index.clone().time(queries, Check::Start).map(drop);
-        let times = interleave(self.args.rounds, 2, |parallel, _| {
+        let times = interleave(3 * self.args.rounds, 2, |parallel, _| {
             seconds(|| match parallel {
                 0 => shares.iter().try_for_each(look_up),
                 _ => std::thread::scope(|scope| {

@@ -50,7 +50,7 @@ struct Args {
     #[arg(long)]
     only_cdb: bool,
     /// How often each measurement is repeated, in turn with its rivals.
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u16).range(1..=1000))]
     rounds: u16,
     /// Divide every number of records by this, for a quick trial.
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]

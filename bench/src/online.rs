@@ -76,7 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
             index.time(&hits, Check::Whole)?;
             indexes.push(index);
         }
-        let times = interleave(args.rounds, 3, |which, _| {
+        let times = interleave(3 * args.rounds, 3, |which, _| {
             indexes[which].time(&hits, Check::Start)
         })?;
         table(
