@@ -61,7 +61,10 @@ pub fn run(args: &Args) -> Result<()> {
             panels.extend(warm);
             panels.push(sizes);
         }
-        contest.cold()?;
+        // Opening tinycdb reads ahead, before that can be turned off, and takes in a file this small.
+        if kind != Kind::Cached {
+            contest.cold()?;
+        }
         contest.ours_alone()?;
     }
     args.chart
