@@ -221,6 +221,11 @@ impl Snapshot {
         Err(self.flaw(segment, block, fault))
     }
 
+    /// Tells a scan's read-ahead that it is about to read this block.
+    pub fn visit_block(&self, segment: &Segment, block: u32, ahead: &ReadAhead<'_>) {
+        ahead.visit(self.page_size().offset(segment.page(block)), 1);
+    }
+
     /// A block for a scan, which reads ahead.
     pub fn scan_block(
         &self,
@@ -228,7 +233,7 @@ impl Snapshot {
         block: u32,
         ahead: &ReadAhead<'_>,
     ) -> Result<Block<'_>, Flaw> {
-        ahead.visit(self.page_size().offset(segment.page(block)), 1);
+        self.visit_block(segment, block, ahead);
         self.block(segment, block)
     }
 

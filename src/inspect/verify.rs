@@ -154,8 +154,7 @@ impl<'a> Checker<'a> {
         for (done, segment) in (1..).zip(segments) {
             // Checking one block's keys looks into others, which must be on their way.
             for number in 0..segment.shape.blocks() {
-                self.ahead
-                    .visit(self.snapshot.page_size().offset(segment.page(number)), 1);
+                self.snapshot.visit_block(segment, number, &self.ahead);
             }
             for number in 0..segment.shape.blocks() {
                 self.report.blocks += 1;

@@ -97,8 +97,7 @@ struct Live<'a> {
 
 impl Live<'_> {
     fn block(&self, segment: &Segment, number: u32) -> Result<Block<'_>, Flaw> {
-        self.ahead
-            .visit(self.snapshot.page_size().offset(segment.page(number)), 1);
+        self.snapshot.visit_block(segment, number, &self.ahead);
         self.snapshot.check_block(segment, number)
     }
 

@@ -39,19 +39,20 @@ impl Part {
     }
 
     #[inline]
+    fn copied(&self, number: u32) -> Option<Block<'_>> {
+        Some(self.copies.get(number as usize)?.as_ref()?.block())
+    }
+
+    #[inline]
     pub fn block<'a>(&'a self, base: &'a Snapshot, number: u32) -> Result<Block<'a>, Flaw> {
-        match self.copies.get(number as usize) {
-            Some(Some(copy)) => Ok(copy.block()),
-            _ => base.block(&self.segment, number),
-        }
+        self.copied(number)
+            .map_or_else(|| base.block(&self.segment, number), Ok)
     }
 
     /// A block whose records are about to get a new checksum.
     pub fn checked_block<'a>(&'a self, base: &'a Snapshot, number: u32) -> Result<Block<'a>, Flaw> {
-        match self.copies.get(number as usize) {
-            Some(Some(copy)) => Ok(copy.block()),
-            _ => base.check_block(&self.segment, number),
-        }
+        self.copied(number)
+            .map_or_else(|| base.check_block(&self.segment, number), Ok)
     }
 
     /// A block to change. It is copied if this is its first change.
