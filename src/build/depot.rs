@@ -8,11 +8,15 @@ use std::thread::{self, JoinHandle};
 
 use crate::Result;
 use crate::storage::Location;
+use crate::storage::appender::HUGE_CHUNK;
 use crate::storage::scratch::Scratch;
 
 /// Chunks go to the thread in loads of this many, because waking it is slow.
 const LOAD_LEN: usize = 16;
 const LOADS_WAITING: usize = 4;
+/// How many buckets share a file. The index takes over the disk and the page cache of each file
+/// that has been read, so a build needs little more of either than the index does.
+const SHELF_LEN: usize = 64;
 
 pub(super) enum Chunk {
     Held(Box<[u8]>),
@@ -23,30 +27,57 @@ pub(super) enum Chunk {
     },
 }
 
-pub(super) struct Shelves {
+/// The chunks of a run of buckets. They share a file, which goes when the last of them is read.
+pub(super) struct Shelf {
     /// For each bucket, its chunks in order.
     pub chunks: Vec<Vec<Chunk>>,
     pub scratch: Scratch,
+}
+
+pub(super) struct Shelves {
+    shelves: Vec<Shelf>,
+    buckets_a_shelf: usize,
     /// How many more bytes may stay in memory.
     allowance: u64,
 }
 
 impl Shelves {
+    /// `buckets` is a power of two. About `budget` bytes of memory are used.
+    pub fn new(location: &Location, buckets: usize, budget: u64) -> Self {
+        let buckets_a_shelf = buckets.min(SHELF_LEN);
+        let files = buckets / buckets_a_shelf;
+        // Only pages of the cache that are as large as the index's can be reused for it.
+        let buffer_len = 1
+            << (budget / 4 / files as u64)
+                .clamp(64 << 10, HUGE_CHUNK)
+                .ilog2();
+        let shelves = (0..files).map(|_| Shelf {
+            chunks: (0..buckets_a_shelf).map(|_| Vec::new()).collect(),
+            scratch: Scratch::new(location.clone(), buffer_len),
+        });
+        Self {
+            shelves: shelves.collect(),
+            buckets_a_shelf,
+            allowance: budget.saturating_sub((files * buffer_len) as u64),
+        }
+    }
+
     /// Copies `bytes` and empties it. Its buffer is in cache, so it is filled again.
     fn store(&mut self, bucket: usize, bytes: &mut Vec<u8>) -> Result<()> {
+        let shelf = &mut self.shelves[bucket / self.buckets_a_shelf];
         let chunk = if let Some(left) = self.allowance.checked_sub(bytes.len() as u64) {
             self.allowance = left;
             Chunk::Held(bytes[..].into())
         } else {
-            let (offset, checksum) = (self.scratch.len(), crc32fast::hash(bytes));
-            self.scratch.append(bytes)?;
+            let (offset, checksum) = (shelf.scratch.len(), crc32fast::hash(bytes));
+            shelf.scratch.append(bytes)?;
             Chunk::Spilled {
                 offset,
                 len: bytes.len() as u32,
                 checksum,
             }
         };
-        self.chunks[bucket].push(chunk);
+        shelf.chunks[bucket % self.buckets_a_shelf].push(chunk);
         bytes.clear();
         Ok(())
     }
@@ -56,7 +87,7 @@ impl Shelves {
 type Load = Vec<(usize, Vec<u8>)>;
 
 /// Shelves that a thread of their own looks after.
-struct Remote {
+pub(super) struct Remote {
     load: Load,
     spare: Load,
     full: SyncSender<Load>,
@@ -66,8 +97,8 @@ struct Remote {
 }
 
 impl Remote {
-    /// Takes the shelves, unless no thread can be had.
-    fn start(shelves: &mut Option<Shelves>) -> Option<Self> {
+    /// Gives the shelves back if no thread can be had.
+    fn start(shelves: Shelves) -> Result<Self, Shelves> {
         let (hand_over, handed) = mpsc::channel::<Shelves>();
         let (full, arriving) = mpsc::sync_channel::<Load>(LOADS_WAITING);
         let (returning, emptied) = mpsc::channel();
@@ -82,11 +113,13 @@ impl Remote {
             }
             Ok(shelves)
         };
-        let thread = thread::Builder::new().spawn(keep).ok()?;
+        let Ok(thread) = thread::Builder::new().spawn(keep) else {
+            return Err(shelves);
+        };
         hand_over
-            .send(shelves.take()?)
+            .send(shelves)
             .expect("the thread waits for the shelves");
-        Some(Self {
+        Ok(Self {
             load: Load::new(),
             spare: Load::new(),
             full,
@@ -115,46 +148,53 @@ impl Remote {
     }
 }
 
-/// After an error it must be dropped.
-pub(super) struct Depot {
-    here: Option<Shelves>,
-    remote: Option<Remote>,
-    /// Whether to start the thread with the first chunk. A small build never fills one.
-    wants_thread: bool,
+/// Who looks after the shelves. After an error it must be dropped.
+pub(super) enum Depot {
+    Here(Shelves),
+    /// A thread takes over with the first chunk. A small build never fills one.
+    HereForNow(Shelves),
+    Remote(Remote),
+    Failed,
 }
 
 impl Depot {
-    pub fn new(location: &Location, buckets: usize, allowance: u64, wants_thread: bool) -> Self {
-        let chunks = (0..buckets).map(|_| Vec::new()).collect();
-        let here = Some(Shelves {
-            chunks,
-            scratch: Scratch::new(location.clone()),
-            allowance,
-        });
-        Self {
-            here,
-            remote: None,
-            wants_thread,
+    pub fn new(shelves: Shelves, threads: usize) -> Self {
+        if threads > 1 {
+            Self::HereForNow(shelves)
+        } else {
+            Self::Here(shelves)
         }
     }
 
     /// Takes a bucket's next chunk, and leaves `bytes` empty.
     pub fn store(&mut self, bucket: usize, bytes: &mut Vec<u8>) -> Result<()> {
-        if std::mem::take(&mut self.wants_thread) {
-            self.remote = Remote::start(&mut self.here);
+        match std::mem::replace(self, Self::Failed) {
+            Self::Here(mut shelves) => {
+                shelves.store(bucket, bytes)?;
+                *self = Self::Here(shelves);
+            }
+            Self::HereForNow(shelves) => {
+                *self = Remote::start(shelves).map_or_else(Self::Here, Self::Remote);
+                self.store(bucket, bytes)?;
+            }
+            Self::Remote(mut remote) => {
+                *self = if remote.store(bucket, bytes) {
+                    Self::Remote(remote)
+                } else {
+                    Self::Here(remote.finish()?)
+                };
+            }
+            Self::Failed => unreachable!("a depot is dropped after an error"),
         }
-        if let Some(failed) = self.remote.take_if(|remote| !remote.store(bucket, bytes)) {
-            return failed.finish().map(drop);
-        }
-        self.here
-            .as_mut()
-            .map_or(Ok(()), |shelves| shelves.store(bucket, bytes))
+        Ok(())
     }
 
-    pub fn finish(self) -> Result<Shelves> {
-        self.remote.map_or_else(
-            || Ok(self.here.expect("the depot has not failed")),
-            Remote::finish,
-        )
+    /// The shelves, in the order of their buckets.
+    pub fn finish(self) -> Result<Vec<Shelf>> {
+        match self {
+            Self::Here(all) | Self::HereForNow(all) => Ok(all.shelves),
+            Self::Remote(remote) => Ok(remote.finish()?.shelves),
+            Self::Failed => unreachable!("a depot is dropped after an error"),
+        }
     }
 }

@@ -17,9 +17,18 @@ pub(super) struct Input<'a> {
     depth: u32,
     /// The memory for splitting buckets.
     budget: u64,
-    /// The buckets still to come, last first.
-    buckets: Mutex<Vec<Bucket>>,
+    /// The next buckets, which need no splitting, last first.
+    ready: Mutex<Vec<Bucket>>,
+    backlog: Mutex<Backlog>,
     repeats: Mutex<Repeats>,
+}
+
+/// The buckets that follow the ready ones. One thread splits them while the others solve segments.
+struct Backlog {
+    /// The result of [`Input::next_run`], if it was called early.
+    run: Option<Result<Vec<Bucket>>>,
+    /// The rest, last first.
+    buckets: Vec<Bucket>,
 }
 
 impl<'a> Input<'a> {
@@ -29,7 +38,8 @@ impl<'a> Input<'a> {
             rules,
             depth,
             budget,
-            buckets: Mutex::new(buckets),
+            ready: Mutex::default(),
+            backlog: Mutex::new(Backlog { run: None, buckets }),
             repeats: Mutex::default(),
         }
     }
@@ -38,10 +48,18 @@ impl<'a> Input<'a> {
         self.repeats.into_inner()
     }
 
+    /// Takes the next buckets that need no splitting, and splits to get them.
+    fn next_run(&self, buckets: &mut Vec<Bucket>) -> Result<Vec<Bucket>> {
+        while let Some(bucket) = buckets.pop_if(|bucket| bucket.depth < self.depth) {
+            buckets.extend(self.split(bucket)?.into_iter().rev());
+        }
+        Ok(buckets.split_off(buckets.partition_point(|bucket| bucket.depth < self.depth)))
+    }
+
     fn split(&self, bucket: Bucket) -> Result<Vec<Bucket>> {
         let bits = (self.depth - bucket.depth).min(FAN_BITS);
-        // One bucket of each later pass can be in memory at the same time.
-        let budget = self.budget / u64::from((self.depth - FAN_BITS).div_ceil(FAN_BITS));
+        // One bucket of each later pass can be in memory at the same time, beside the ready ones.
+        let budget = self.budget / u64::from(self.depth.div_ceil(FAN_BITS));
         let mut partition = Partition::new(self.rules.location, bucket.depth, bits, budget, 1);
         bucket.drain(self.rules.params.seed, |arrivals| {
             arrivals.iter().try_for_each(
@@ -64,13 +82,21 @@ impl Source for Input<'_> {
     type Job = Vec<Bucket>;
     type State = Distinct;
 
-    fn job(&self, _number: u64) -> Result<Vec<Bucket>> {
-        let mut buckets = self.buckets.lock();
-        while let Some(bucket) = buckets.pop_if(|bucket| bucket.depth < self.depth) {
-            buckets.extend(self.split(bucket)?.into_iter().rev());
+    fn look_ahead(&self) {
+        if let Some(mut backlog) = self.backlog.try_lock() {
+            let Backlog { run, buckets } = &mut *backlog;
+            run.get_or_insert_with(|| self.next_run(buckets));
         }
-        let rest = buckets.len() - (1 << FAN_BITS.saturating_sub(self.depth));
-        Ok(buckets.split_off(rest))
+    }
+
+    fn job(&self, _number: u64) -> Result<Vec<Bucket>> {
+        let mut ready = self.ready.lock();
+        if ready.is_empty() {
+            let Backlog { run, buckets } = &mut *self.backlog.lock();
+            *ready = run.take().unwrap_or_else(|| self.next_run(buckets))?;
+        }
+        let rest = ready.len() - (1 << FAN_BITS.saturating_sub(self.depth));
+        Ok(ready.split_off(rest))
     }
 
     fn gather(

@@ -26,6 +26,8 @@ pub(crate) trait Source: Sync {
     /// What a thread keeps from one segment to the next.
     type State: Default;
 
+    /// Called by any thread that has no segment in hand, so that slow work holds up no other.
+    fn look_ahead(&self) {}
     /// Called for each segment in turn, by one thread at a time.
     fn job(&self, number: u64) -> Result<Self::Job>;
     /// Fills `batch` or `pages`, and says which.
@@ -212,6 +214,7 @@ impl<S: Source> Loader<'_, S> {
     }
 
     fn next_job(&self, total: u64) -> Result<Option<(u64, S::Job)>> {
+        self.source.look_ahead();
         let mut next = self.next.lock();
         // If the source fails, it is asked for no more.
         let number = std::mem::replace(&mut *next, total);

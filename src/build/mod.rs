@@ -30,6 +30,7 @@ use crate::{Error, Result};
 /// What solving a segment of the smallest records can take. Half of the budget holds input, a
 /// quarter splits it further, and a quarter is for the threads.
 const MEMORY_A_THREAD: u64 = 24 << 20;
+const EXTENT_BUFFER_LEN: usize = 1 << 20;
 
 fn threads(options: &BuildOptions) -> usize {
     let affordable = usize::try_from(options.memory / 4 / MEMORY_A_THREAD).unwrap_or(usize::MAX);
@@ -97,7 +98,7 @@ impl Builder {
             params,
             partition: Partition::new(location, 0, FAN_BITS, options.memory / 2, threads(&options)),
             options,
-            extents: Scratch::new(location.clone()),
+            extents: Scratch::new(location.clone(), EXTENT_BUFFER_LEN),
             census: Census::new(),
             position: 0,
             aborted: false,
@@ -211,7 +212,6 @@ impl Builder {
             threads: threads(&options),
             metadata: options.metadata,
             depth: sizing::depth(census.estimate(), params),
-
             on_progress: options.on_progress,
         };
         let location = &file.handle.location;

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::depot::{Chunk, Depot};
+use super::depot::{Chunk, Depot, Shelves};
 use crate::Result;
 use crate::format::record::Record;
 use crate::format::{Hash, Seed};
@@ -37,17 +37,17 @@ impl Partition {
     /// Sorts by the `bits` bits that follow the top `depth`, in about `budget` bytes of memory.
     pub fn new(location: &Location, depth: u32, bits: u32, budget: u64, threads: usize) -> Self {
         let chunk_len = (budget >> (bits + 1)).clamp(4 << 10, 32 << 10);
+        let shelves = Shelves::new(
+            location,
+            1 << bits,
+            budget.saturating_sub(chunk_len << bits),
+        );
         Self {
             buckets: (0..1 << bits).map(|_| Open::default()).collect(),
             depth,
             bits,
             chunk_len: chunk_len as usize,
-            depot: Depot::new(
-                location,
-                1 << bits,
-                budget.saturating_sub(chunk_len << bits),
-                threads > 1,
-            ),
+            depot: Depot::new(shelves, threads),
         }
     }
 
@@ -100,22 +100,21 @@ impl Partition {
 
     /// The buckets, in the order of their hashes.
     pub fn finish(self) -> Result<Vec<Bucket>> {
-        let shelves = self.depot.finish()?;
-        let (scratch, depth) = (Arc::new(shelves.scratch), self.depth + self.bits);
-        let close = |(mut chunks, open): (Vec<Chunk>, Open)| {
-            chunks.push(Chunk::Held(open.bytes.into()));
-            Bucket {
-                chunks,
-                depth,
-                scratch: Arc::clone(&scratch),
-            }
-        };
-        Ok(shelves
-            .chunks
-            .into_iter()
+        let stored = self.depot.finish()?.into_iter().flat_map(|shelf| {
+            let scratch = std::iter::repeat(Arc::new(shelf.scratch));
+            shelf.chunks.into_iter().zip(scratch)
+        });
+        let buckets = stored
             .zip(self.buckets)
-            .map(close)
-            .collect())
+            .map(|((mut chunks, scratch), open)| {
+                chunks.push(Chunk::Held(open.bytes.into()));
+                Bucket {
+                    chunks,
+                    depth: self.depth + self.bits,
+                    scratch,
+                }
+            });
+        Ok(buckets.collect())
     }
 }
 

@@ -6,23 +6,24 @@ use std::sync::Arc;
 use super::{DiskFile, Location};
 use crate::{Error, Result};
 
-const BUFFER_LEN: usize = 1 << 20;
-
 pub(crate) struct Scratch {
     location: Location,
     file: Option<Arc<dyn DiskFile>>,
     /// How many bytes are in the file. The rest are in `buffer`.
     written: u64,
     buffer: Vec<u8>,
+    /// Every write has this length, so that Linux can cache it in one large page.
+    buffer_len: usize,
 }
 
 impl Scratch {
-    pub fn new(location: Location) -> Self {
+    pub fn new(location: Location, buffer_len: usize) -> Self {
         Self {
             location,
             file: None,
             written: 0,
             buffer: Vec::new(),
+            buffer_len,
         }
     }
 
@@ -30,14 +31,16 @@ impl Scratch {
         self.written + self.buffer.len() as u64
     }
 
-    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        for piece in bytes.chunks(BUFFER_LEN) {
-            if self.buffer.len() + piece.len() > BUFFER_LEN {
-                self.flush()
-                    .map_err(self.location.failed("write a temporary file in its folder"))?;
-            }
-            self.buffer.extend_from_slice(piece);
+    pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
+        self.buffer
+            .reserve_exact(self.buffer_len - self.buffer.len());
+        while let Some((now, later)) = bytes.split_at_checked(self.buffer_len - self.buffer.len()) {
+            self.buffer.extend_from_slice(now);
+            self.flush()
+                .map_err(self.location.failed("write a temporary file in its folder"))?;
+            bytes = later;
         }
+        self.buffer.extend_from_slice(bytes);
         Ok(())
     }
 

@@ -11,6 +11,8 @@ mod permissions;
 mod properties;
 mod reproducible;
 mod salvage;
+#[cfg(target_os = "linux")]
+mod spills;
 #[path = "../support/mod.rs"]
 mod support;
 mod upkeep;

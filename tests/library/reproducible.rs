@@ -31,9 +31,10 @@ fn threads_and_spilling_change_no_byte_when_buckets_are_joined() {
 
 #[test]
 fn threads_and_spilling_change_no_byte_when_buckets_are_split() {
-    let records = records(80_000, |rng| (12, rng.usize(70..95)));
+    let records = records(150_000, |rng| (12, rng.usize(70..95)));
     let layout = same_bytes(&options(512).fill(0.1), &records, &[(4, 1024), (1, 0)]);
-    assert!(layout.segments.len() > 256);
+    // The first pass makes 512 buckets.
+    assert!(layout.segments.len() > 512);
 }
 
 #[test]
