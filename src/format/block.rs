@@ -150,12 +150,25 @@ impl<'a> Block<'a> {
     }
 
     /// The first cell from `initial` on that is empty or has `tag`, and the tag that it has.
-    /// `None` unless one window shows it, before the block's wrap.
+    /// A sound block has one. This is [`Self::walk`] in fewer instructions, for one step only.
     #[inline(always)]
     pub fn first_stop(self, initial: usize, tag: u8) -> Option<(usize, u8)> {
-        let window = self.array(self.shape.tags_at() + initial);
-        let lane = set_bits(tags::equal_or_empty(window, tag)).next()?;
-        (initial + lane < self.shape.cells()).then(|| (initial + lane, window[lane % WINDOW]))
+        let (mut start, mut wrapped) = (initial, false);
+        loop {
+            let window = self.array(self.shape.tags_at() + start);
+            if let Some(lane) = set_bits(tags::equal_or_empty(window, tag)).next()
+                && start + lane < self.shape.cells()
+            {
+                return Some((start + lane, window[lane % WINDOW]));
+            }
+            start += WINDOW;
+            if start >= self.shape.cells() {
+                if wrapped {
+                    return None;
+                }
+                (start, wrapped) = (0, true);
+            }
+        }
     }
 
     /// Walks from `initial` to the terminal cell, and offers `visit` each cell that has `tag`.

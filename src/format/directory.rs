@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::commit::{Changes, Commit, MoveEntry, SegmentEntry};
 use super::{Hash, PageNo, PageSize, Shape};
 
+/// It fills one cache line.
 #[derive(Clone, Debug)]
+#[repr(align(64))]
 pub(crate) struct Segment {
     pub first: Hash,
     pub last: Hash,

@@ -4,11 +4,14 @@ use super::PageSize;
 use super::tags::WINDOW;
 
 /// A checked shape: every part of a block, and a window from its last tag, lies inside the page.
+///
+/// Its fields are whole words, some of them derived, so that a lookup has none to unpack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
     blocks: u32,
-    cells: u16,
-    tags_at: u16,
+    cells: u32,
+    filter_words: u32,
+    tags_at: u32,
 }
 
 impl Shape {
@@ -16,12 +19,12 @@ impl Shape {
     pub const FILTER_AT: usize = 8;
 
     pub fn new(blocks: u32, cells: u32, page_size: PageSize) -> Option<Self> {
-        let cells = u16::try_from(cells).ok()?;
-        let tags_at = Self::FILTER_AT as u16 + 8 * (1 + cells / 128);
+        let filter_words = 1 + u32::from(u16::try_from(cells).ok()?) / 128;
         let shape = Self {
             blocks,
             cells,
-            tags_at,
+            filter_words,
+            tags_at: Self::FILTER_AT as u32 + 8 * filter_words,
         };
         let fits = shape.records_at() + WINDOW <= page_size.bytes();
         ((1..=Self::MAX_BLOCKS).contains(&blocks) && cells >= 2 && fits).then_some(shape)
@@ -34,7 +37,7 @@ impl Shape {
 
     #[inline(always)]
     pub fn cells(self) -> usize {
-        usize::from(self.cells)
+        self.cells as usize
     }
 
     /// One cell stays empty, so that every walk has a terminal cell.
@@ -44,12 +47,12 @@ impl Shape {
 
     #[inline(always)]
     pub fn filter_words(self) -> usize {
-        (self.tags_at() - Self::FILTER_AT) / 8
+        self.filter_words as usize
     }
 
     #[inline(always)]
     pub fn tags_at(self) -> usize {
-        usize::from(self.tags_at)
+        self.tags_at as usize
     }
 
     /// Where the offset of `cell`'s record is stored.

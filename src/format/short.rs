@@ -6,8 +6,13 @@
 pub(crate) fn same(a: &[u8], b: &[u8]) -> bool {
     #[inline(always)]
     fn ends_and_middle<const N: usize>(a: &[u8], b: &[u8]) -> bool {
-        let same = |at: usize| a[at..at + N] == b[at..at + N];
-        same(0) & same((a.len() - N) / 2) & same(a.len() - N)
+        let last = a.len() - N;
+        piece::<N>(a, b, 0) & piece::<N>(a, b, last / 2) & piece::<N>(a, b, last)
+    }
+    // As a closure it would not be inlined.
+    #[inline(always)]
+    fn piece<const N: usize>(a: &[u8], b: &[u8], at: usize) -> bool {
+        a[at..at + N] == b[at..at + N]
     }
     match a.len() {
         len if len != b.len() => false,

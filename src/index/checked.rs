@@ -20,7 +20,7 @@ impl Bitmap {
     pub fn contains(&self, bit: u64) -> bool {
         self.0
             .get((bit / 64) as usize)
-            .is_some_and(|word| word.load(Relaxed) >> (bit % 64) & 1 != 0)
+            .is_some_and(|word| word.load(Relaxed) & 1 << (bit % 64) != 0)
     }
 
     pub fn insert(&self, bit: u64) {

@@ -1,4 +1,4 @@
-//! The short way through a lookup: one window of tags, and the first record that it points to.
+//! The short way through a lookup: the tags of one block, and the first record that they point to.
 //!
 //! That settles most lookups, and the rest start again the long way. It exists to be short: a
 //! processor overlaps the cache misses of successive lookups only if two fit in its instruction
@@ -26,7 +26,7 @@ pub(super) struct Glance<'a> {
     block: Block<'a>,
 }
 
-/// What the first window of tags says.
+/// What the tags say, up to the first that matches.
 #[derive(Clone, Copy)]
 pub(super) enum Sight {
     Absent,
@@ -34,6 +34,7 @@ pub(super) enum Sight {
     Candidate(usize),
     /// The key is not in this block, and the away filter sends the lookup on.
     Away,
+    /// Only the long way can tell.
     Unsure,
 }
 
@@ -92,11 +93,10 @@ impl<'a> Glance<'a> {
         record::value_if_key(self.block.page.get(self.block.offset(cell)..)?, key)
     }
 
-    /// Asks for all that [`Self::sight`] reads, and for the offsets.
+    /// Asks for the tags and the offsets.
     #[inline(always)]
     pub fn prefetch_cells(self) {
         prefetch_cells(self.block, self.spot);
-        prefetch(self.block.page, 0);
     }
 
     /// Asks for the key of `cell`'s record and the start of its value.

@@ -9,6 +9,7 @@ use crate::format::directory::{self, Directory, Segment};
 use crate::format::header::Header;
 use crate::format::record::{Body, Record, Stub};
 use crate::format::{Fault, Flaw, PageSize, Seed};
+use crate::prefetch::prefetch;
 use crate::storage::headers::Headers;
 use crate::storage::memory::{Memory, Region};
 use crate::storage::read_ahead::ReadAhead;
@@ -172,7 +173,7 @@ impl Snapshot {
         ReadAhead::new(file, &self.region)
     }
 
-    /// A block, if its checksum has already passed. It is not touched.
+    /// A block, if its checksum has already passed. Its head and filter are asked for, not read.
     #[inline(always)]
     pub fn known_block(
         &self,
@@ -181,11 +182,9 @@ impl Snapshot {
         block: u32,
     ) -> Option<Block<'_>> {
         let at = segment.page(block);
-        let page = self
-            .region
-            .page(page_size, at)
-            .filter(|_| self.checked.blocks.contains(at.0))?;
-        Some(Block {
+        let page = self.region.page(page_size, at)?;
+        prefetch(page, 0);
+        self.checked.blocks.contains(at.0).then_some(Block {
             page,
             shape: segment.shape,
         })

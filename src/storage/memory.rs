@@ -7,6 +7,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ptr::NonNull;
 use std::sync::Arc;
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
@@ -48,10 +49,12 @@ impl Memory {
     /// The file must have that many, and no writer may change them but for the headers.
     pub fn region(&self, len: u64) -> Region {
         let (base, capacity) = self.parts();
+        let len = len.min(capacity as u64);
         Region {
             memory: self.clone(),
-            base,
-            len: len.min(capacity as u64),
+            base: NonNull::new(base.cast_mut()).expect("neither a mapping nor a slice is null"),
+            len,
+            past_headers: len.saturating_sub(HEADERS_LEN as u64),
         }
     }
 }
@@ -60,8 +63,10 @@ impl Memory {
 pub(crate) struct Region {
     /// Keeps `base` valid.
     memory: Memory,
-    base: *const u8,
+    base: NonNull<u8>,
     len: u64,
+    /// How much of `len` lies past the headers.
+    past_headers: u64,
 }
 
 // SAFETY: `base` is only read through, and what it points into is itself `Send` and `Sync`.
@@ -91,10 +96,10 @@ impl Region {
     /// A whole page, with fewer checks than [`Self::slice`] where `page_size` is a constant.
     #[inline(always)]
     pub fn page(&self, page_size: PageSize, page: PageNo) -> Option<&[u8]> {
-        let pages = page_size.page_at(page_size.data_start())..page_size.page_at(self.len);
+        let start = page_size.data_start();
+        let pages = page_size.page_at(self.past_headers.saturating_sub(start - HEADERS_LEN as u64));
         // SAFETY: data starts past the headers, and these pages end within `self.len`.
-        pages
-            .contains(&page)
+        (page.0.wrapping_sub(page_size.page_at(start).0) < pages.0)
             .then(|| unsafe { self.unchecked(page_size.offset(page), page_size.bytes()) })
     }
 
@@ -103,7 +108,8 @@ impl Region {
     /// The range must lie past the headers and inside the region.
     #[inline(always)]
     unsafe fn unchecked(&self, offset: u64, len: usize) -> &[u8] {
-        let start = self.base.wrapping_add(offset as usize);
+        // SAFETY: the offset lies inside `self.memory`.
+        let start = unsafe { self.base.add(offset as usize) }.as_ptr();
         #[cfg(test)]
         crate::inside::hooks::note_read(start, len);
         // SAFETY: the range lies inside `self.memory`, which outlives the slice and is at most
@@ -128,6 +134,6 @@ impl Region {
 
     #[cfg(test)]
     pub fn base(&self) -> *const u8 {
-        self.base
+        self.base.as_ptr()
     }
 }
