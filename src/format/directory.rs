@@ -1,9 +1,9 @@
 //! The directory in memory: which segment holds a hash, and on which page each block lies.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use super::commit::{Changes, Commit, MoveEntry, SegmentEntry};
+use super::page_table::PageTable;
 use super::{Hash, PageNo, PageSize, Shape};
 
 /// It fills one cache line.
@@ -15,8 +15,8 @@ pub(crate) struct Segment {
     pub shape: Shape,
     /// Where its run of pages starts.
     start: PageNo,
-    /// The page of every block, once any has left the run. Snapshots share these.
-    moved: Option<Arc<[PageNo]>>,
+    /// The page of every block, once any has left the run.
+    moved: Option<PageTable>,
     /// The highest page that a block was moved to.
     latest: PageNo,
 }
@@ -42,7 +42,7 @@ impl Segment {
     pub fn page(&self, block: u32) -> PageNo {
         match &self.moved {
             None => self.page_in_run(block),
-            Some(pages) => pages[block as usize],
+            Some(pages) => pages.get(self.shape.blocks(), block),
         }
     }
 
@@ -53,17 +53,13 @@ impl Segment {
 
     /// Gives blocks their new pages.
     pub fn move_blocks(&mut self, moves: impl IntoIterator<Item = (u32, PageNo)>) {
-        let mut pages = self.moved.take().unwrap_or_else(|| {
-            (0..self.shape.blocks())
-                .map(|block| self.page_in_run(block))
-                .collect()
-        });
-        let table = Arc::make_mut(&mut pages);
-        for (block, page) in moves {
-            table[block as usize] = page;
-            self.latest = self.latest.max(page);
-        }
-        self.moved = Some(pages);
+        let blocks = self.shape.blocks();
+        let moves = moves
+            .into_iter()
+            .inspect(|&(_, page)| self.latest = self.latest.max(page));
+        self.moved
+            .get_or_insert_with(|| PageTable::new(self.start, blocks))
+            .set(blocks, moves);
     }
 }
 
@@ -87,7 +83,12 @@ pub(crate) fn changes_since<'a>(
                 cells: (segment.shape.cells() as u32).into(),
             });
         }
-        for (block, &page) in (0u32..).zip(segment.moved.as_deref().unwrap_or_default()) {
+        let Some(pages) = &segment.moved else {
+            continue;
+        };
+        let blocks = segment.shape.blocks();
+        for block in 0..blocks {
+            let page = pages.get(blocks, block);
             if page >= since && page != segment.page_in_run(block) {
                 let (segment, block, page) = (number.into(), block.into(), page.0.into());
                 changes.moves.push(MoveEntry {

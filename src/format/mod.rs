@@ -8,6 +8,7 @@ pub(crate) mod encode;
 mod fault;
 mod hash;
 pub(crate) mod header;
+mod page_table;
 pub(crate) mod record;
 mod shape;
 pub(crate) mod short;

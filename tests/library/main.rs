@@ -2,6 +2,8 @@
 
 mod api;
 mod duplicates;
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+mod far_pages;
 mod forgeries;
 mod inspection;
 mod open_errors;
