@@ -45,12 +45,27 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
+/// A line of `/proc/self/status`, in bytes. A build maps memory that the allocator does not see.
+#[cfg(target_os = "linux")]
+fn resident(name: &str) -> usize {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(name));
+    let kibibytes = line.unwrap().trim().trim_end_matches(" kB");
+    kibibytes.parse::<usize>().unwrap() << 10
+}
+
 /// Builds ten million records of eight bytes, several times the budget, and checks the peak.
 fn build_within_budget(file: &TestFile, record: fn(u32) -> (u32, u32)) -> BuildReport {
     const BUDGET: usize = 32 << 20;
     let _turn = TURN.lock();
     let before = IN_USE.load(Relaxed);
     PEAK.store(before, Relaxed);
+    #[cfg(target_os = "linux")]
+    let resident_before = {
+        // This resets the peak.
+        std::fs::write("/proc/self/clear_refs", "5").unwrap();
+        resident("VmRSS:")
+    };
     let options = options(4096).memory(BUDGET as u64);
     let mut builder = options
         .on_duplicate(OnDuplicate::Last)
@@ -63,6 +78,8 @@ fn build_within_budget(file: &TestFile, record: fn(u32) -> (u32, u32)) -> BuildR
     }
     let report = builder.finish().unwrap();
     let peak = PEAK.load(Relaxed) - before;
+    #[cfg(target_os = "linux")]
+    let peak = peak.max(resident("VmHWM:").saturating_sub(resident_before));
     println!("peak: {peak} bytes");
     assert!(peak <= BUDGET, "{peak}");
     report

@@ -1,4 +1,4 @@
-//! Keeping the full chunks of a partition: in memory up to an allowance, and on disk past it.
+//! Keeping the full chunks of a partition, on shelves that are freed one by one.
 //!
 //! Fresh memory and writes cost about as much as sorting the records does, so a second thread
 //! can take them over.
@@ -14,70 +14,62 @@ use crate::storage::scratch::Scratch;
 /// Chunks go to the thread in loads of this many, because waking it is slow.
 const LOAD_LEN: usize = 16;
 const LOADS_WAITING: usize = 4;
-/// How many buckets share a file. The index takes over the disk and the page cache of each file
+/// How many buckets share a shelf. The index takes over the memory and the disk of each shelf
 /// that has been read, so a build needs little more of either than the index does.
 const SHELF_LEN: usize = 64;
 
-pub(super) enum Chunk {
-    Held(Box<[u8]>),
-    Spilled {
-        offset: u64,
-        len: u32,
-        checksum: u32,
-    },
+/// Where in its shelf a chunk lies.
+pub(super) struct Chunk {
+    offset: u64,
+    len: u32,
+    checksum: u32,
 }
 
-/// The chunks of a run of buckets. They share a file, which goes when the last of them is read.
+impl Chunk {
+    pub fn read<'a>(&self, scratch: &Scratch, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        buffer.resize(self.len as usize, 0);
+        scratch.read(buffer, self.offset)?;
+        if crc32fast::hash(buffer) != self.checksum {
+            return Err(scratch.corrupt());
+        }
+        Ok(buffer)
+    }
+}
+
+/// The chunks of a run of buckets.
 pub(super) struct Shelf {
     /// For each bucket, its chunks in order.
     pub chunks: Vec<Vec<Chunk>>,
     pub scratch: Scratch,
 }
 
-pub(super) struct Shelves {
-    shelves: Vec<Shelf>,
-    buckets_a_shelf: usize,
-    /// How many more bytes may stay in memory.
-    allowance: u64,
-}
+pub(super) struct Shelves(Vec<Shelf>);
 
 impl Shelves {
     /// `buckets` is a power of two. About `budget` bytes of memory are used.
     pub fn new(location: &Location, buckets: usize, budget: u64) -> Self {
-        let buckets_a_shelf = buckets.min(SHELF_LEN);
-        let files = buckets / buckets_a_shelf;
-        // Only pages of the cache that are as large as the index's can be reused for it.
-        let buffer_len = 1
-            << (budget / 4 / files as u64)
-                .clamp(64 << 10, HUGE_CHUNK)
-                .ilog2();
-        let shelves = (0..files).map(|_| Shelf {
-            chunks: (0..buckets_a_shelf).map(|_| Vec::new()).collect(),
-            scratch: Scratch::new(location.clone(), buffer_len),
+        let count = buckets.div_ceil(SHELF_LEN);
+        let allowance = budget / count as u64;
+        // The index's writes reuse only memory that is freed in pieces of their size. A vast
+        // budget gets larger slabs still, because a process can have only so many mappings.
+        let largest = (allowance / 1024).clamp(HUGE_CHUNK, 64 << 20);
+        let slab_len = 1 << (allowance / 4).clamp(64 << 10, largest).ilog2();
+        let shelves = (0..count).map(|_| Shelf {
+            chunks: (0..buckets / count).map(|_| Vec::new()).collect(),
+            scratch: Scratch::new(location.clone(), slab_len, allowance),
         });
-        Self {
-            shelves: shelves.collect(),
-            buckets_a_shelf,
-            allowance: budget.saturating_sub((files * buffer_len) as u64),
-        }
+        Self(shelves.collect())
     }
 
     /// Copies `bytes` and empties it. Its buffer is in cache, so it is filled again.
     fn store(&mut self, bucket: usize, bytes: &mut Vec<u8>) -> Result<()> {
-        let shelf = &mut self.shelves[bucket / self.buckets_a_shelf];
-        let chunk = if let Some(left) = self.allowance.checked_sub(bytes.len() as u64) {
-            self.allowance = left;
-            Chunk::Held(bytes[..].into())
-        } else {
-            let (offset, checksum) = (shelf.scratch.len(), crc32fast::hash(bytes));
-            shelf.scratch.append(bytes)?;
-            Chunk::Spilled {
-                offset,
-                len: bytes.len() as u32,
-                checksum,
-            }
-        };
-        shelf.chunks[bucket % self.buckets_a_shelf].push(chunk);
+        let Shelf { chunks, scratch } = &mut self.0[bucket / SHELF_LEN];
+        chunks[bucket % SHELF_LEN].push(Chunk {
+            offset: scratch.len(),
+            len: bytes.len() as u32,
+            checksum: crc32fast::hash(bytes),
+        });
+        scratch.append(bytes)?;
         bytes.clear();
         Ok(())
     }
@@ -192,8 +184,8 @@ impl Depot {
     /// The shelves, in the order of their buckets.
     pub fn finish(self) -> Result<Vec<Shelf>> {
         match self {
-            Self::Here(all) | Self::HereForNow(all) => Ok(all.shelves),
-            Self::Remote(remote) => Ok(remote.finish()?.shelves),
+            Self::Here(all) | Self::HereForNow(all) => Ok(all.0),
+            Self::Remote(remote) => Ok(remote.finish()?.0),
             Self::Failed => unreachable!("a depot is dropped after an error"),
         }
     }

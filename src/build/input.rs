@@ -3,7 +3,7 @@
 use parking_lot::Mutex;
 
 use super::distinct::{Distinct, Repeats, Rules};
-use super::load::{Gathered, Source};
+use super::load::{Gathered, Plan, Source};
 use super::partition::{Arrival, Bucket, FAN_BITS, Partition};
 use crate::Result;
 use crate::format::record::{Record, Stub};
@@ -15,8 +15,9 @@ pub(super) struct Input<'a> {
     rules: Rules<'a>,
     /// The depth of the segments.
     depth: u32,
-    /// The memory for splitting buckets.
+    /// The memory for splitting one bucket.
     budget: u64,
+    looks_ahead: bool,
     /// The next buckets, which need no splitting, last first.
     ready: Mutex<Vec<Bucket>>,
     backlog: Mutex<Backlog>,
@@ -32,12 +33,17 @@ struct Backlog {
 }
 
 impl<'a> Input<'a> {
-    pub fn new(rules: Rules<'a>, mut buckets: Vec<Bucket>, depth: u32, budget: u64) -> Self {
+    pub fn new(rules: Rules<'a>, mut buckets: Vec<Bucket>, plan: &Plan, budget: u64) -> Self {
         buckets.reverse();
+        let looks_ahead = plan.threads > 1;
+        // One bucket of each later pass can be in memory at the same time, and one that is ready.
+        let at_once =
+            plan.depth.saturating_sub(FAN_BITS).div_ceil(FAN_BITS) + u32::from(looks_ahead);
         Self {
             rules,
-            depth,
-            budget,
+            depth: plan.depth,
+            budget: budget / u64::from(at_once.max(1)),
+            looks_ahead,
             ready: Mutex::default(),
             backlog: Mutex::new(Backlog { run: None, buckets }),
             repeats: Mutex::default(),
@@ -58,9 +64,7 @@ impl<'a> Input<'a> {
 
     fn split(&self, bucket: Bucket) -> Result<Vec<Bucket>> {
         let bits = (self.depth - bucket.depth).min(FAN_BITS);
-        // One bucket of each later pass can be in memory at the same time, beside the ready ones.
-        let budget = self.budget / u64::from(self.depth.div_ceil(FAN_BITS));
-        let mut partition = Partition::new(self.rules.location, bucket.depth, bits, budget, 1);
+        let mut partition = Partition::new(self.rules.location, bucket.depth, bits, self.budget, 1);
         bucket.drain(self.rules.params.seed, |arrivals| {
             arrivals.iter().try_for_each(
                 |&Arrival {
@@ -83,7 +87,9 @@ impl Source for Input<'_> {
     type State = Distinct;
 
     fn look_ahead(&self) {
-        if let Some(mut backlog) = self.backlog.try_lock() {
+        if self.looks_ahead
+            && let Some(mut backlog) = self.backlog.try_lock()
+        {
             let Backlog { run, buckets } = &mut *backlog;
             run.get_or_insert_with(|| self.next_run(buckets));
         }

@@ -30,7 +30,7 @@ use crate::{Error, Result};
 /// What solving a segment of the smallest records can take. Half of the budget holds input, a
 /// quarter splits it further, and a quarter is for the threads.
 const MEMORY_A_THREAD: u64 = 24 << 20;
-const EXTENT_BUFFER_LEN: usize = 1 << 20;
+const EXTENT_SLAB_LEN: usize = 1 << 20;
 
 fn threads(options: &BuildOptions) -> usize {
     let affordable = usize::try_from(options.memory / 4 / MEMORY_A_THREAD).unwrap_or(usize::MAX);
@@ -98,7 +98,7 @@ impl Builder {
             params,
             partition: Partition::new(location, 0, FAN_BITS, options.memory / 2, threads(&options)),
             options,
-            extents: Scratch::new(location.clone(), EXTENT_BUFFER_LEN),
+            extents: Scratch::new(location.clone(), EXTENT_SLAB_LEN, 0),
             census: Census::new(),
             position: 0,
             aborted: false,
@@ -221,7 +221,7 @@ impl Builder {
             policy: options.on_duplicate,
             extents: &extents,
         };
-        let input = Input::new(rules, partition.finish()?, plan.depth, options.memory / 4);
+        let input = Input::new(rules, partition.finish()?, &plan, options.memory / 4);
         let loaded = load::load(&file.handle, &input, &plan)?;
         let Repeats {
             identical,

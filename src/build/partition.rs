@@ -106,13 +106,11 @@ impl Partition {
         });
         let buckets = stored
             .zip(self.buckets)
-            .map(|((mut chunks, scratch), open)| {
-                chunks.push(Chunk::Held(open.bytes.into()));
-                Bucket {
-                    chunks,
-                    depth: self.depth + self.bits,
-                    scratch,
-                }
+            .map(|((chunks, scratch), open)| Bucket {
+                chunks,
+                tail: open.bytes.into(),
+                depth: self.depth + self.bits,
+                scratch,
             });
         Ok(buckets.collect())
     }
@@ -121,6 +119,8 @@ impl Partition {
 /// All the records whose hashes share their top `depth` bits.
 pub(super) struct Bucket {
     chunks: Vec<Chunk>,
+    /// What follows the chunks.
+    tail: Box<[u8]>,
     pub depth: u32,
     scratch: Arc<Scratch>,
 }
@@ -134,31 +134,20 @@ pub(super) struct Arrival<'a> {
 }
 
 impl Bucket {
-    /// Hands `take` the records a few at a time, so that it can overlap their cache misses,
-    /// and frees them as it goes.
+    /// Hands `take` the records a few at a time, so that it can overlap their cache misses.
     #[inline(always)]
     pub fn drain(
         self,
         seed: Seed,
         mut take: impl FnMut(&[Arrival<'_>]) -> Result<()>,
     ) -> Result<()> {
-        let (mut bytes, mut position) = (Vec::new(), 0u64);
-        for chunk in self.chunks {
-            match chunk {
-                Chunk::Held(held) => bytes = held.into(),
-                Chunk::Spilled {
-                    offset,
-                    len,
-                    checksum,
-                } => {
-                    bytes.resize(len as usize, 0);
-                    self.scratch.read(&mut bytes, offset)?;
-                    if crc32fast::hash(&bytes) != checksum {
-                        return Err(self.scratch.corrupt());
-                    }
-                }
-            }
-            let (mut rest, mut arrivals) = (&bytes[..], Vec::with_capacity(ARRIVALS));
+        let (mut buffer, mut position) = (Vec::new(), 0u64);
+        for chunk in self.chunks.iter().map(Some).chain([None]) {
+            let bytes = match chunk {
+                Some(chunk) => chunk.read(&self.scratch, &mut buffer)?,
+                None => &self.tail,
+            };
+            let (mut rest, mut arrivals) = (bytes, Vec::with_capacity(ARRIVALS));
             while !rest.is_empty() {
                 let (step, record) =
                     parse_entry(&mut rest).ok_or_else(|| self.scratch.corrupt())?;

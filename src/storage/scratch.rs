@@ -1,81 +1,117 @@
-//! Bytes set aside during a build, in a file that has no name and is made only when needed.
+//! Bytes set aside during a build: in memory up to an allowance, and past it in a file that has
+//! no name.
+//!
+//! The memory is mapped, so that dropping it gives it back to the system. The page cache of the
+//! index can then reuse it, and fresh memory is much of what a build costs.
 
 use std::io;
 use std::sync::Arc;
 
+use memmap2::MmapMut;
+
 use super::{DiskFile, Location};
 use crate::{Error, Result};
 
+/// The bytes lie in `held`, then in `file`, then in `open`.
 pub(crate) struct Scratch {
     location: Location,
+    /// The length of each slab and of each write.
+    slab_len: usize,
+    held: Vec<MmapMut>,
+    max_held: usize,
     file: Option<Arc<dyn DiskFile>>,
-    /// How many bytes are in the file. The rest are in `buffer`.
     written: u64,
-    buffer: Vec<u8>,
-    /// Every write has this length, so that Linux can cache it in one large page.
-    buffer_len: usize,
+    open: Option<MmapMut>,
+    open_len: usize,
 }
 
 impl Scratch {
-    pub fn new(location: Location, buffer_len: usize) -> Self {
+    /// It takes one slab of memory, or as many as fit in `allowance` bytes.
+    pub fn new(location: Location, slab_len: usize, allowance: u64) -> Self {
+        let slabs = usize::try_from(allowance / slab_len as u64).unwrap_or(usize::MAX);
         Self {
             location,
+            slab_len,
+            held: Vec::new(),
+            max_held: slabs.saturating_sub(1),
             file: None,
             written: 0,
-            buffer: Vec::new(),
-            buffer_len,
+            open: None,
+            open_len: 0,
         }
+    }
+
+    fn held_len(&self) -> u64 {
+        (self.held.len() * self.slab_len) as u64
     }
 
     pub fn len(&self) -> u64 {
-        self.written + self.buffer.len() as u64
+        self.held_len() + self.written + self.open_len as u64
     }
 
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
-        self.buffer
-            .reserve_exact(self.buffer_len - self.buffer.len());
-        while let Some((now, later)) = bytes.split_at_checked(self.buffer_len - self.buffer.len()) {
-            self.buffer.extend_from_slice(now);
-            self.flush()
-                .map_err(self.location.failed("write a temporary file in its folder"))?;
-            bytes = later;
+        while !bytes.is_empty() {
+            if self.open_len == self.slab_len {
+                self.empty_open()
+                    .map_err(self.location.failed("write a temporary file in its folder"))?;
+            }
+            let open = match &mut self.open {
+                Some(open) => open,
+                none => none.insert(
+                    slab(self.slab_len).map_err(self.location.failed("get memory to build it"))?,
+                ),
+            };
+            let (now, later) = bytes.split_at(bytes.len().min(self.slab_len - self.open_len));
+            open[self.open_len..][..now.len()].copy_from_slice(now);
+            (self.open_len, bytes) = (self.open_len + now.len(), later);
         }
-        self.buffer.extend_from_slice(bytes);
         Ok(())
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        let file = match &self.file {
-            Some(file) => file,
-            None => self
-                .file
-                .insert(self.location.disk.scratch(&self.location.path)?),
-        };
-        file.write_at(&self.buffer, self.written)?;
-        self.written = self.len();
-        self.buffer.clear();
+    /// Keeps the full slab, or writes it out.
+    fn empty_open(&mut self) -> io::Result<()> {
+        if self.held.len() < self.max_held {
+            self.held.extend(self.open.take());
+        } else if let Some(open) = &self.open {
+            let file = match &mut self.file {
+                Some(file) => file,
+                none => none.insert(self.location.disk.scratch(&self.location.path)?),
+            };
+            file.write_at(open, self.written)?;
+            self.written += open.len() as u64;
+        }
+        self.open_len = 0;
         Ok(())
     }
 
     /// Fills `out` with bytes that were appended.
-    pub fn read(&self, out: &mut [u8], offset: u64) -> Result<()> {
-        let in_file = self.written.saturating_sub(offset).min(out.len() as u64) as usize;
-        let (early, late) = out.split_at_mut(in_file);
-        if let (Some(file), 1..) = (&self.file, in_file) {
-            let read = file
-                .read_at(early, offset)
-                .map_err(|error| self.unreadable(error))?;
-            if read < in_file {
+    pub fn read(&self, mut out: &mut [u8], mut offset: u64) -> Result<()> {
+        while !out.is_empty() {
+            let count = self.read_some(out, offset)?;
+            if count == 0 {
                 return Err(self.corrupt());
             }
+            (out, offset) = (&mut out[count..], offset + count as u64);
         }
-        let start = offset.saturating_sub(self.written) as usize;
-        late.copy_from_slice(
-            self.buffer
-                .get(start..start + late.len())
-                .ok_or_else(|| self.corrupt())?,
-        );
         Ok(())
+    }
+
+    /// Reads as far as the end of one slab or of the file, and gives the number of bytes.
+    fn read_some(&self, out: &mut [u8], offset: u64) -> Result<usize> {
+        let slab = match (offset.checked_sub(self.held_len()), &self.file) {
+            (None, _) => &self.held[offset as usize / self.slab_len][..],
+            (Some(at), Some(file)) if at < self.written => {
+                let len = (self.written - at).min(out.len() as u64) as usize;
+                let read = file.read_at(&mut out[..len], at);
+                return read.map_err(|error| self.unreadable(error));
+            }
+            _ if offset >= self.len() => return Ok(0),
+            _ => &self.open.as_deref().unwrap_or_default()[..self.open_len],
+        };
+        let rest = &slab[(offset % self.slab_len as u64) as usize..];
+        let count = rest.len().min(out.len());
+        out[..count].copy_from_slice(&rest[..count]);
+        Ok(count)
     }
 
     /// Hands `take` a range piece by piece.
@@ -106,4 +142,12 @@ impl Scratch {
     fn unreadable(&self, error: io::Error) -> Error {
         self.location.failed("read a temporary file in its folder")(error)
     }
+}
+
+fn slab(len: usize) -> io::Result<MmapMut> {
+    let slab = MmapMut::map_anon(len)?;
+    // One page fault then fills it. It works without the advice too.
+    #[cfg(target_os = "linux")]
+    let _ = slab.advise(memmap2::Advice::HugePage);
+    Ok(slab)
 }

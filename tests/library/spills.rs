@@ -16,7 +16,7 @@ fn open_in(folder: &Path) -> Vec<(PathBuf, u64)> {
     links
         .map(|entry| entry.unwrap().path())
         .filter(|link| fs::read_link(link).is_ok_and(|target| target.starts_with(&folder)))
-        .map(|link| (link.clone(), fs::metadata(link).unwrap().len()))
+        .filter_map(|link| Some((link.clone(), fs::metadata(link).ok()?.len())))
         .collect()
 }
 
@@ -36,11 +36,19 @@ fn spilled_input_is_freed_while_the_index_is_written() {
 
 #[test]
 fn spilled_input_that_changes_fails_the_build_whether_or_not_buckets_are_split() {
-    let records = records(150_000, |_| (12, 80));
-    for fill in [0.98, 0.1] {
+    // The last has two threads, so it splits buckets ahead of their turn.
+    let (few, many) = (
+        records(150_000, |_| (12, 80)),
+        records(180_000, |_| (12, 950)),
+    );
+    for (records, page_size, fill, memory) in [
+        (&few, 512, 0.98, 0),
+        (&few, 512, 0.1, 0),
+        (&many, 4096, 0.1, 192 << 20),
+    ] {
         let file = TestFile::large();
         let folder = file.folder().to_owned();
-        let options = options(512).fill(fill).memory(0);
+        let options = options(page_size).fill(fill).memory(memory).threads(2);
         let options = options.on_progress(move |done, _| {
             if done == 1 {
                 for (link, len) in open_in(&folder) {
@@ -48,11 +56,11 @@ fn spilled_input_that_changes_fails_the_build_whether_or_not_buckets_are_split()
                 }
             }
         });
-        match build(&file, &options, &records) {
+        match build(&file, &options, records) {
             Err(error @ Error::Io { .. }) => {
                 assert!(error.to_string().contains("temporary file"), "{error}");
             }
-            other => panic!("at fill {fill}: {other:?}"),
+            other => panic!("at fill {fill} in {memory} bytes: {other:?}"),
         }
         assert_eq!(fs::read_dir(file.folder()).unwrap().count(), 0);
     }
