@@ -133,7 +133,11 @@ impl Contest<'_> {
             cache::warm(path, warming)?;
             readers.push(store.open(path)?);
         }
-        readers.push(Box::new(Batched(Index::open(&self.paths[0])?)));
+        // It gets a copy, so that it leaves nothing in the processor's cache for `get` to find.
+        let copy = self.paths[0].with_extension("copy");
+        fs::copy(&self.paths[0], &copy)?;
+        cache::warm(&copy, warming)?;
+        readers.push(Box::new(Batched(Index::open(&copy)?)));
         for reader in &mut readers {
             reader.time(&hits, Check::Whole)?;
             reader.time(&misses, Check::Whole)?;

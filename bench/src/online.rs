@@ -27,46 +27,55 @@ fn open(path: &Path) -> Result<Store> {
     Ok(StoreOptions::new().auto_compact(false).open(path)?)
 }
 
+/// The records with every tenth wrong: by turns with a value of another size, and another key.
+fn outdated(records: &Records) -> Records {
+    let mut before = Records::default();
+    for (number, (key, value)) in records.iter().enumerate() {
+        match number % 20 {
+            0 => {
+                let other = records.values.get(number + 1);
+                before.push(key, other.get(1..).unwrap_or_default());
+            }
+            10 => before.push(&[key, b"~"].concat(), value),
+            _ => before.push(key, value),
+        }
+    }
+    before
+}
+
+/// Builds `before`, and brings it up to `records` in commits of `size` changes. Compaction is on,
+/// but not for the last tenth of the commits, and not for the last four.
+fn change(path: &Path, before: &Records, records: &Records, size: usize) -> Result<()> {
+    ours::build(path, before)?;
+    let stores = [Store::open(path)?, open(path)?];
+    let numbers: Vec<usize> = (0..records.len()).step_by(10).collect();
+    let commits = numbers.chunks(size);
+    let compacting = commits.len().saturating_sub((commits.len() / 10).max(4));
+    for (done, numbers) in commits.enumerate() {
+        let mut txn = stores[usize::from(done >= compacting)].write()?;
+        for &number in numbers {
+            txn.remove(before.keys.get(number))?;
+            txn.put(records.keys.get(number), records.values.get(number))?;
+        }
+        txn.commit()?;
+    }
+    Ok(())
+}
+
 pub fn run(args: &Args) -> Result<()> {
     for kind in [Kind::Small, Kind::Mixed] {
         let folder = tempfile::tempdir_in(&args.folder)?;
-        let paths = ["fresh", "changed", "grown"].map(|name| folder.path().join(name));
+        // All of them end with the same records.
+        let paths = ["fresh", "four", "many", "grown"].map(|name| folder.path().join(name));
         let records = Records::new(kind, args.shrink)?;
         ours::build(&paths[0], &records)?;
+        let before = outdated(&records);
+        change(&paths[1], &before, &records, records.len().div_ceil(40))?;
+        change(&paths[2], &before, &records, 1000)?;
+        drop(before);
 
-        // All three files end with the same records. This one starts with a tenth of them wrong:
-        // half of those have a value of another size, and half another key.
-        let mut before = Records::default();
-        for (number, (key, value)) in records.iter().enumerate() {
-            match number % 20 {
-                0 => before.push(
-                    key,
-                    &records
-                        .values
-                        .get(number + 1)
-                        .iter()
-                        .skip(1)
-                        .copied()
-                        .collect::<Vec<_>>(),
-                ),
-                10 => before.push(&[key, b"~"].concat(), value),
-                _ => before.push(key, value),
-            }
-        }
-        ours::build(&paths[1], &before)?;
-        let store = open(&paths[1])?;
-        for batch in 0..4 {
-            let mut txn = store.write()?;
-            for number in (10 * batch..records.len()).step_by(40) {
-                txn.remove(before.keys.get(number))?;
-                txn.put(records.keys.get(number), records.values.get(number))?;
-            }
-            txn.commit()?;
-        }
-        drop((store, before));
-
-        drop(Store::create(&paths[2])?);
-        let growing = seconds(|| commit(&open(&paths[2])?, records.iter()))?;
+        drop(Store::create(&paths[3])?);
+        let growing = seconds(|| commit(&open(&paths[3])?, records.iter()))?;
 
         let hits = Queries::hits(&records, lookups::round_len(&records, args.shrink), 7);
         let mut indexes = Vec::new();
@@ -76,7 +85,7 @@ pub fn run(args: &Args) -> Result<()> {
             index.time(&hits, Check::Whole)?;
             indexes.push(index);
         }
-        let times = interleave(3 * args.rounds, 3, |which, _| {
+        let times = interleave(3 * args.rounds, paths.len(), |which, _| {
             indexes[which].time(&hits, Check::Start)
         })?;
         table(
@@ -93,11 +102,13 @@ pub fn run(args: &Args) -> Result<()> {
             "grown from empty in one transaction, {:.0} ns a put",
             growing * 1e9 / records.len() as f64
         );
-        for ((label, index), time) in ["fresh", "10% changed", &grown]
-            .iter()
-            .zip(&indexes)
-            .zip(&times)
-        {
+        let labels = [
+            "fresh",
+            "10% changed in four commits",
+            "10% changed, 1,000 a commit",
+            &grown,
+        ];
+        for ((label, index), time) in labels.iter().zip(&indexes).zip(&times) {
             let stats = inspect::stats(index, |_, _| ())?;
             let live = inspect::info(index)?.committed_bytes - stats.dead_bytes;
             let cells = [
