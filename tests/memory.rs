@@ -55,9 +55,12 @@ fn resident(name: &str) -> usize {
 }
 
 /// Builds ten million records of eight bytes, several times the budget, and checks the peak.
-fn build_within_budget(file: &TestFile, record: fn(u32) -> (u32, u32)) -> BuildReport {
+fn build_within_budget(
+    file: &TestFile,
+    options: BuildOptions,
+    record: fn(u32) -> (u32, u32),
+) -> BuildReport {
     const BUDGET: usize = 32 << 20;
-    let _turn = TURN.lock();
     let before = IN_USE.load(Relaxed);
     PEAK.store(before, Relaxed);
     #[cfg(target_os = "linux")]
@@ -66,8 +69,8 @@ fn build_within_budget(file: &TestFile, record: fn(u32) -> (u32, u32)) -> BuildR
         std::fs::write("/proc/self/clear_refs", "5").unwrap();
         resident("VmRSS:")
     };
-    let options = options(4096).memory(BUDGET as u64);
     let mut builder = options
+        .memory(BUDGET as u64)
         .on_duplicate(OnDuplicate::Last)
         .create(file)
         .unwrap();
@@ -87,9 +90,9 @@ fn build_within_budget(file: &TestFile, record: fn(u32) -> (u32, u32)) -> BuildR
 
 #[test]
 fn one_key_repeated_ten_million_times_stays_within_the_budget() {
-    let file = TestFile::large();
+    let (_turn, file) = (TURN.lock(), TestFile::large());
     // Every other repeat brings a new value.
-    let report = build_within_budget(&file, |n| (7, n / 2));
+    let report = build_within_budget(&file, options(4096), |n| (7, n / 2));
     assert_eq!(
         (report.duplicates, report.conflicts),
         (5_000_000, 4_999_999)
@@ -101,8 +104,9 @@ fn one_key_repeated_ten_million_times_stays_within_the_budget() {
 
 #[test]
 fn ten_million_different_keys_stay_within_the_budget() {
-    let file = TestFile::large();
-    assert_eq!(build_within_budget(&file, |n| (n, !n)).records, 10_000_000);
+    let (_turn, file) = (TURN.lock(), TestFile::large());
+    let report = build_within_budget(&file, options(4096), |n| (n, !n));
+    assert_eq!(report.records, 10_000_000);
     let index = file.index();
     for n in (0..10_000_000u32).step_by(997) {
         assert_eq!(
@@ -110,6 +114,19 @@ fn ten_million_different_keys_stay_within_the_budget() {
             (!n).to_le_bytes()
         );
     }
+}
+
+#[test]
+fn a_bucket_larger_than_the_budget_is_split_within_it() {
+    let (_turn, file) = (TURN.lock(), TestFile::large());
+    let record = |n| (if n < 1_200_000 { n } else { 7 }, n);
+    let report = build_within_budget(&file, options(512).fill(0.1), record);
+    assert_eq!((report.records, report.conflicts), (1_200_000, 8_800_000));
+    let index = file.index();
+    // The first pass makes 512 buckets.
+    assert!(inspect::info(&index).unwrap().segments > 512);
+    let last = index.get(7u32.to_le_bytes()).unwrap().unwrap();
+    assert_eq!(last, 9_999_999u32.to_le_bytes());
 }
 
 #[test]

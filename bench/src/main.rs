@@ -28,7 +28,7 @@ enum Part {
     Online,
     /// Durable commits.
     Commits,
-    /// 200 million records. It needs 14 GB of disk, and runs only when it is named.
+    /// 200 million records. It needs 9 GB of disk, and runs only when it is named.
     Scale,
 }
 

@@ -48,12 +48,11 @@ fn outdated(records: &Records) -> Records {
 fn change(path: &Path, before: &Records, records: &Records, size: usize) -> Result<()> {
     ours::build(path, before)?;
     let stores = [Store::open(path)?, open(path)?];
-    let numbers: Vec<usize> = (0..records.len()).step_by(10).collect();
-    let commits = numbers.chunks(size);
-    let compacting = commits.len().saturating_sub((commits.len() / 10).max(4));
-    for (done, numbers) in commits.enumerate() {
+    let commits = records.len().div_ceil(10 * size);
+    let compacting = commits.saturating_sub((commits / 10).max(4));
+    for done in 0..commits {
         let mut txn = stores[usize::from(done >= compacting)].write()?;
-        for &number in numbers {
+        for number in (10 * done..records.len()).step_by(10 * commits) {
             txn.remove(before.keys.get(number))?;
             txn.put(records.keys.get(number), records.values.get(number))?;
         }
@@ -105,7 +104,7 @@ pub fn run(args: &Args) -> Result<()> {
         let labels = [
             "fresh",
             "10% changed in four commits",
-            "10% changed, 1,000 a commit",
+            "10% changed 1,000 at a time, compacting for the first 9%",
             &grown,
         ];
         for ((label, index), time) in labels.iter().zip(&indexes).zip(&times) {

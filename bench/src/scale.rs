@@ -12,8 +12,8 @@ use crate::stores::Reader;
 use crate::workload::{Check, Queries, Records, small_record};
 use crate::{Args, commands, online};
 
-/// The index and the spilled input, with some to spare.
-const DISK_BYTES_A_RECORD: u64 = 70;
+/// The index and an eighth of the spilled input, with some to spare.
+const DISK_BYTES_A_RECORD: u64 = 45;
 
 /// Gives the nanoseconds a record, and the peak resident memory in MiB.
 fn build(args: &Args, path: &Path, count: u64) -> Result<(f64, f64)> {

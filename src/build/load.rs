@@ -216,7 +216,7 @@ impl<S: Source> Loader<'_, S> {
     fn next_job(&self, total: u64) -> Result<Option<(u64, S::Job)>> {
         self.source.look_ahead();
         let mut next = self.next.lock();
-        // If the source fails, it is asked for no more.
+        // If the source fails, it is asked for no more jobs.
         let number = std::mem::replace(&mut *next, total);
         if number == total {
             return Ok(None);

@@ -146,7 +146,7 @@ impl Scratch {
 
 fn slab(len: usize) -> io::Result<MmapMut> {
     let slab = MmapMut::map_anon(len)?;
-    // One page fault then fills it. It works without the advice too.
+    // A large slab then takes one page fault for each 2 MiB. It works without the advice too.
     #[cfg(target_os = "linux")]
     let _ = slab.advise(memmap2::Advice::HugePage);
     Ok(slab)
