@@ -95,6 +95,7 @@ pub fn run(args: &Args) -> Result<()> {
                 "time against fresh",
                 "blocks a hit, a miss",
                 "live bytes a record beyond key and value",
+                "file against live bytes",
             ],
         );
         let grown = format!(
@@ -109,7 +110,8 @@ pub fn run(args: &Args) -> Result<()> {
         ];
         for ((label, index), time) in labels.iter().zip(&indexes).zip(&times) {
             let stats = inspect::stats(index, |_, _| ())?;
-            let live = inspect::info(index)?.committed_bytes - stats.dead_bytes;
+            let length = inspect::info(index)?.committed_bytes;
+            let live = length - stats.dead_bytes;
             let cells = [
                 time.to_string(),
                 format!("{:.2}", time.over(&times[0])),
@@ -118,6 +120,7 @@ pub fn run(args: &Args) -> Result<()> {
                     "{:.1}",
                     (live - records.bytes()) as f64 / records.len() as f64
                 ),
+                format!("{:.1}", length as f64 / live as f64),
             ];
             row(label, cells);
         }

@@ -10,9 +10,16 @@ use crate::storage::appender::{Appender, HUGE_CHUNK, SMALL_CHUNK};
 use crate::{Fault, Result};
 
 const LARGE_COMMIT: usize = 32 << 20;
+/// With fewer blocks than this, the tables that lead to them stay in the processor's cache.
+const MANY_BLOCKS: u64 = 4096;
 
 /// Appends from `start` on, and gives the header that would commit it. Nothing is synced.
-pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header> {
+pub(super) fn append(
+    draft: Draft,
+    handle: &Handle,
+    start: u64,
+    auto_compact: bool,
+) -> Result<Header> {
     let Draft {
         base,
         mut parts,
@@ -50,7 +57,13 @@ pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header
     }
 
     let mut moves = Vec::new();
+    // Lookups slow down as pages scatter. Where compactions gather them, the extra pages of whole
+    // segments would only bring on the next one.
+    let wants_runs = !auto_compact && base.directory.blocks() >= MANY_BLOCKS;
     for part in &mut parts {
+        if wants_runs {
+            part.complete(&base);
+        }
         for (number, copy) in (0..).zip(std::mem::take(&mut part.copies)) {
             if let Some(mut copy) = copy {
                 encode::sum(copy.page_mut());

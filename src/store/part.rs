@@ -66,6 +66,15 @@ impl Part {
         })
     }
 
+    /// If two thirds of the blocks have changed, copies the rest, so that the commit gives the
+    /// segment a new run of pages.
+    pub fn complete(&mut self, base: &Snapshot) {
+        if 3 * self.copies.iter().flatten().count() >= 2 * self.blocks() as usize {
+            // A damaged block stays where it is. The commit does not need it.
+            let _ = (0..self.blocks()).try_for_each(|number| self.copy(base, number).map(drop));
+        }
+    }
+
     /// Puts a record in one of its key's blocks, which has room, and keeps the away filter true.
     pub fn insert(
         &mut self,

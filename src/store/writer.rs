@@ -132,7 +132,8 @@ impl Writer {
         let start = site
             .own_from
             .next_multiple_of(self.newest.page_size().commit_alignment());
-        let header = append::append(draft, &self.handle, start)?;
+        let auto_compact = self.turn.0.options.auto_compact;
+        let header = append::append(draft, &self.handle, start, auto_compact)?;
         let reserve = site.reserve(&self.handle, header.length, compact::due_past(&header));
         self.or_poison(self.handle.sync(Barrier::Data))?;
         if !self.handle.is_current()? {

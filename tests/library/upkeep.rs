@@ -1,10 +1,13 @@
-//! What a store does to keep commits cheap: reserved space, and automatic compactions.
+//! What a store does to keep commits and lookups cheap: reserved space, automatic compactions, and runs.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use twopage::{BuildOptions, Index, Store, StoreOptions, inspect};
+use twopage::{BuildOptions, Error, Index, Store, StoreOptions, inspect};
+
+use crate::support::layout::Layout;
+use crate::support::{Pair, TestFile, model, near, options, records};
 
 fn put(store: &Store, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
     let mut txn = store.write().unwrap();
@@ -116,4 +119,51 @@ fn an_automatic_compaction_keeps_every_record_and_the_fill_that_was_asked_for() 
     }
     assert_eq!(inspect::info(&index).unwrap().fill, 0.98);
     assert_eq!(inspect::verify(&path, |_, _| ()).unwrap().damage, []);
+}
+
+/// A file of over 4,096 blocks, and its records.
+fn many_blocks() -> (TestFile, Vec<Pair>) {
+    let (file, records) = (TestFile::small(), records(60_000, |_| (8, 24)));
+    crate::support::build(&file, &options(512), &records).unwrap();
+    (file, records)
+}
+
+/// Gives one record in `step` a new value of the same size, and says how many blocks have moved.
+fn change(store: &Store, records: &mut [Pair], step: usize) -> u64 {
+    let mut txn = store.write().unwrap();
+    for (key, value) in records.iter_mut().step_by(step) {
+        *value = near(value);
+        txn.put(key, value).unwrap();
+    }
+    txn.commit().unwrap();
+    inspect::info(&store.snapshot()).unwrap().moved_blocks
+}
+
+#[test]
+fn a_mostly_changed_segment_is_written_whole_only_where_nothing_compacts() {
+    // A block holds 13 records, so a step of 8 reaches four blocks in five.
+    let (file, mut records) = many_blocks();
+    assert!(change(&Store::open(&file).unwrap(), &mut records, 8) > 3000);
+    assert!(change(&file.store(), &mut records, 30) > 3000);
+    assert_eq!(change(&file.store(), &mut records, 8), 0);
+    file.assert_holds(&model(&records));
+}
+
+#[test]
+fn a_damaged_block_that_a_commit_does_not_change_is_neither_resealed_nor_in_its_way() {
+    let (file, mut records) = many_blocks();
+    let layout = Layout::of(file.bytes());
+    let lost = records[0].0.clone();
+    let block = layout.route(&lost).blocks[0];
+    records.retain(|(key, _)| !layout.route(key).blocks.contains(&block));
+    let mut bytes = file.bytes();
+    bytes[block.at + 500] ^= 1;
+    fs::write(&file, bytes).unwrap();
+
+    assert!(change(&file.store(), &mut records, 8) > 0);
+    let index = file.index();
+    assert!(matches!(index.get(lost), Err(Error::Damaged { .. })));
+    for (key, value) in &records {
+        assert_eq!(index.get(key).unwrap(), Some(&value[..]));
+    }
 }
