@@ -1,4 +1,5 @@
-//! The long way through a lookup, which settles any: its first block, the away filter, and only then its second block.
+//! The long way through a lookup, which settles any: its first block, the away filter, and only
+//! then its second block.
 
 use std::ops::ControlFlow::{Break, Continue};
 

@@ -101,8 +101,9 @@ impl Live<'_> {
         self.snapshot.check_block(segment, number)
     }
 
-    /// Copies a segment's blocks, unsealed, into `pages` and gives their totals, if solving it again would
-    /// gain little: it is about as large as it would be made, has room, and has sparse filters.
+    /// Copies a segment's blocks, unsealed, into `pages` and gives their totals, if solving it
+    /// again would gain little: it is about as large as it would be made, has room, and has sparse
+    /// filters.
     fn copy(&self, segment: &Segment, pages: &mut Vec<u8>) -> Result<Option<Totals>, Flaw> {
         let (snapshot, shape) = (self.snapshot, segment.shape);
         let (mut totals, mut passing) = (Totals::default(), 0.0);

@@ -161,7 +161,8 @@ impl StoreOptions {
 
     /// Whether a commit compacts the file once its dead bytes pass both its live bytes and
     /// 256 pages. On by default. With it off, no commit pauses for a compaction, and the file
-    /// grows until [`Store::compact`] is called.
+    /// grows until [`Store::compact`] is called. A commit that changes most blocks of a large file
+    /// then writes all of them, which keeps lookups fast.
     pub fn auto_compact(mut self, on: bool) -> Self {
         self.auto_compact = on;
         self
