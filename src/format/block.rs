@@ -151,6 +151,7 @@ impl<'a> Block<'a> {
 
     /// The first cell from `initial` on that is empty or has `tag`, and the tag that it has.
     /// A sound block has one. This is [`Self::walk`] in fewer instructions, for one step only.
+    /// It repeats the wrap, because misses are measurably slower with a helper for both.
     #[inline(always)]
     pub fn first_stop(self, initial: usize, tag: u8) -> Option<(usize, u8)> {
         let (mut start, mut wrapped) = (initial, false);

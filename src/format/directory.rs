@@ -83,12 +83,11 @@ pub(crate) fn changes_since<'a>(
                 cells: (segment.shape.cells() as u32).into(),
             });
         }
-        let Some(pages) = &segment.moved else {
+        if segment.moved.is_none() {
             continue;
-        };
-        let blocks = segment.shape.blocks();
-        for block in 0..blocks {
-            let page = pages.get(blocks, block);
+        }
+        for block in 0..segment.shape.blocks() {
+            let page = segment.page(block);
             if page >= since && page != segment.page_in_run(block) {
                 let (segment, block, page) = (number.into(), block.into(), page.0.into());
                 changes.moves.push(MoveEntry {

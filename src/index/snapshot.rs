@@ -67,8 +67,11 @@ pub(crate) struct Snapshot {
 
 impl Snapshot {
     pub fn open(location: &Location, access: Access) -> Result<Self> {
-        let handle = location.open(access)?;
-        let header = Headers::read(&handle)?.newest(location)?;
+        Self::newest(location.open(access)?)
+    }
+
+    fn newest(handle: Handle) -> Result<Self> {
+        let header = Headers::read(&handle)?.newest(&handle.location)?;
         Self::load(Origin::File(handle), header, None)
     }
 
@@ -82,9 +85,7 @@ impl Snapshot {
         }
         let header = Headers::read(handle)?.newest(&handle.location)?;
         if header != self.header && handle.may_be_copied_up() {
-            let handle = handle.reopen()?;
-            let header = Headers::read(&handle)?.newest(&handle.location)?;
-            return Self::load(Origin::File(handle), header, None).map(Some);
+            return Self::newest(handle.reopen()?).map(Some);
         }
         self.advanced(header)
     }

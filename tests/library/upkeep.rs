@@ -7,7 +7,7 @@ use std::path::Path;
 use twopage::{BuildOptions, Error, Index, Store, StoreOptions, inspect};
 
 use crate::support::layout::Layout;
-use crate::support::{Pair, TestFile, model, near, options, records};
+use crate::support::{Pair, TestFile, model, near, options, put_all, records};
 
 fn put(store: &Store, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
     let mut txn = store.write().unwrap();
@@ -130,12 +130,12 @@ fn many_blocks() -> (TestFile, Vec<Pair>) {
 
 /// Gives one record in `step` a new value of the same size, and says how many blocks have moved.
 fn change(store: &Store, records: &mut [Pair], step: usize) -> u64 {
-    let mut txn = store.write().unwrap();
-    for (key, value) in records.iter_mut().step_by(step) {
-        *value = near(value);
-        txn.put(key, value).unwrap();
+    let mut changed = Vec::new();
+    for record in records.iter_mut().step_by(step) {
+        record.1 = near(&record.1);
+        changed.push(record.clone());
     }
-    txn.commit().unwrap();
+    put_all(store, &changed).unwrap();
     inspect::info(&store.snapshot()).unwrap().moved_blocks
 }
 
