@@ -11,6 +11,9 @@ pub fn message(error: &anyhow::Error) -> String {
         Some(Error::EmptyFile { .. }) => "; make an index with `twopage build`",
         Some(Error::NotAnIndex { .. }) => "; make one with `twopage build`",
         Some(Error::Truncated { .. } | Error::Damaged { .. }) => OR_SALVAGE,
+        Some(Error::CannotAppend { .. }) => {
+            "; convert it with `twopage merge FILE -o FILE --on-duplicate all`"
+        }
         _ => "",
     };
     format!("{error:#}{advice}")

@@ -6,6 +6,7 @@ mod console;
 mod input_args;
 mod inputs;
 mod new_index;
+mod open;
 mod output;
 mod report;
 mod signals;

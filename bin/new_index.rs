@@ -10,9 +10,10 @@ use std::time::Instant;
 use anyhow::{Result, anyhow, ensure};
 use clap::ValueEnum;
 use keyfile::escape::quoted;
-use twopage::{BuildOptions, BuildReport, Error, Index, OnDuplicate};
+use twopage::{BuildOptions, BuildReport, Error, OnDuplicate};
 
 use crate::console::Console;
+use crate::open;
 use crate::units::{count, grouped, parse_size, size};
 
 #[derive(clap::Args)]
@@ -24,6 +25,14 @@ pub struct NewIndexArgs {
     /// What to do when a key comes again with another value
     #[arg(long, value_name = "CHOICE", default_value = "error")]
     on_duplicate: Duplicates,
+
+    /// Compress each value, with a dictionary that is trained on the input
+    #[arg(long)]
+    compress: bool,
+
+    /// Do not compress the values, even if those of the first index of a merge are
+    #[arg(long, conflicts_with = "compress")]
+    no_compress: bool,
 
     /// Fail, and leave FILE as it is, if the index would have fewer records than this
     #[arg(long, value_name = "N")]
@@ -63,6 +72,7 @@ enum Duplicates {
     Error,
     First,
     Last,
+    All,
 }
 
 impl NewIndexArgs {
@@ -83,7 +93,11 @@ impl NewIndexArgs {
                 Duplicates::Error => OnDuplicate::Error,
                 Duplicates::First => OnDuplicate::First,
                 Duplicates::Last => OnDuplicate::Last,
+                Duplicates::All => OnDuplicate::All,
             });
+        if self.compress || self.no_compress {
+            options = options.compress(self.compress);
+        }
         let threads = self.threads.map(NonZeroUsize::get);
         let metadata = self.metadata.as_ref().map(|text| text.as_encoded_bytes());
         options = self.fill.into_iter().fold(options, BuildOptions::fill);
@@ -106,7 +120,7 @@ impl NewIndexArgs {
         console: &Console,
     ) -> Result<()> {
         let name = self.output.display();
-        let replaced = Index::open(&self.output).map_or(0, |index| index.len());
+        let replaced = open::index(&self.output).map_or(0, |index| index.len());
         let report = finish().map_err(|error| match error {
             Error::DuplicateKey {
                 key,
@@ -116,7 +130,8 @@ impl NewIndexArgs {
                 ..
             } => anyhow!(
                 "the key {} has one value {} and another {} ({} in all); \
-                 choose with --on-duplicate first or --on-duplicate last",
+                 choose with --on-duplicate first or --on-duplicate last, or keep both with \
+                 --on-duplicate all",
                 quoted(&key),
                 place(first),
                 place(second),
@@ -149,7 +164,7 @@ fn refuse_key_file(output: &Path) -> Result<()> {
     let has_text = || fs::metadata(output).is_ok_and(|file| file.is_file() && file.len() > 0);
     let is_no_index = || {
         matches!(
-            Index::open(output),
+            open::index(output),
             Err(Error::NotAnIndex { .. } | Error::Io { .. })
         )
     };
@@ -164,6 +179,9 @@ fn refuse_key_file(output: &Path) -> Result<()> {
 
 fn summary(report: &BuildReport) -> String {
     let mut parts = vec![count(report.records, "record"), size(report.file_bytes)];
+    if report.values != report.records {
+        parts.insert(1, count(report.values, "value"));
+    }
     for (dropped, kind) in [
         (report.duplicates, "identical repeat"),
         (report.conflicts, "conflicting repeat"),

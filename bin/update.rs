@@ -5,9 +5,9 @@ use std::path::Path;
 use anyhow::Result;
 use twopage::{Batch, BatchReport, Store, StoreOptions};
 
-use crate::advice;
 use crate::console::Console;
 use crate::units::parse_size;
+use crate::{advice, open};
 
 #[derive(clap::Args)]
 pub struct BatchArgs {
@@ -18,9 +18,7 @@ pub struct BatchArgs {
 
 impl BatchArgs {
     pub fn store_options(&self, path: &Path, console: &Console) -> StoreOptions {
-        let options = StoreOptions::new()
-            .on_lock_wait(console.lock_notice(path))
-            .on_progress(console.steps("committing"));
+        let options = open::store_options(path, "committing", console);
         self.memory
             .into_iter()
             .fold(options, StoreOptions::batch_memory)

@@ -7,6 +7,8 @@
 //! - [`Store`] changes a file in crash-safe [`Transaction`]s, while other threads and processes
 //!   read it. A [`Batch`] makes one commit of any size, in bounded memory.
 //! - [`BuildOptions::merge`] makes one index of several, or joins one that was built in parts.
+//! - A key can have [several values](OnDuplicate::All), and values can be
+//!   [compressed](BuildOptions::compress).
 //! - [`inspect`] describes, verifies and salvages files.
 //!
 //! `docs/library.md` in the package is a guide by task.
@@ -66,6 +68,7 @@ mod snapshot;
 mod sort;
 mod storage;
 mod store;
+mod values;
 
 #[cfg(test)]
 mod tests;
@@ -81,7 +84,7 @@ struct LibraryGuide;
 pub use build::{BuildOptions, BuildReport, Builder};
 pub use error::{Error, Result};
 pub use format::{Fault, MAX_KEY_LEN, MAX_METADATA_LEN, MAX_VALUE_LEN, part_number};
-pub use index::{GetMany, Index, IndexOptions, Iter};
+pub use index::{GetMany, Index, IndexOptions, Iter, Values};
 pub use live::LiveIndex;
 pub use loader::OnDuplicate;
 #[cfg(feature = "cli")]

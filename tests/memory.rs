@@ -69,11 +69,7 @@ fn build_within_budget(
         std::fs::write("/proc/self/clear_refs", "5").unwrap();
         resident("VmRSS:")
     };
-    let mut builder = options
-        .memory(BUDGET as u64)
-        .on_duplicate(OnDuplicate::Last)
-        .create(file)
-        .unwrap();
+    let mut builder = options.memory(BUDGET as u64).create(file).unwrap();
     for (key, value) in (0..10_000_000).map(record) {
         builder
             .insert(key.to_le_bytes(), value.to_le_bytes())
@@ -92,7 +88,9 @@ fn build_within_budget(
 fn one_key_repeated_ten_million_times_stays_within_the_budget() {
     let (_turn, file) = (TURN.lock(), TestFile::large());
     // Every other repeat brings a new value.
-    let report = build_within_budget(&file, options(4096), |n| (7, n / 2));
+    let report = build_within_budget(&file, options(4096).on_duplicate(OnDuplicate::Last), |n| {
+        (7, n / 2)
+    });
     assert_eq!(
         (report.duplicates, report.conflicts),
         (5_000_000, 4_999_999)
@@ -100,6 +98,21 @@ fn one_key_repeated_ten_million_times_stays_within_the_budget() {
     let last = (7u32.to_le_bytes().into(), 4_999_999u32.to_le_bytes().into());
     file.assert_holds(&model(&[last]));
     assert_eq!(report.file_bytes, 4 * 4096);
+}
+
+#[test]
+fn one_key_with_ten_million_values_stays_within_the_budget() {
+    let (_turn, file) = (TURN.lock(), TestFile::large());
+    let options = options(4096).on_duplicate(OnDuplicate::All);
+    let report = build_within_budget(&file, options, |n| (7, n));
+    assert_eq!((report.records, report.values), (1, 10_000_000));
+    let index = file.index();
+    let values = index.get_all(7u32.to_le_bytes()).unwrap();
+    assert!(
+        values
+            .map(Result::unwrap)
+            .eq((0..10_000_000).map(u32::to_le_bytes))
+    );
 }
 
 #[test]
@@ -120,7 +133,11 @@ fn ten_million_different_keys_stay_within_the_budget() {
 fn a_bucket_larger_than_the_budget_is_split_within_it() {
     let (_turn, file) = (TURN.lock(), TestFile::large());
     let record = |n| (if n < 1_200_000 { n } else { 7 }, n);
-    let report = build_within_budget(&file, options(512).fill(0.1), record);
+    let report = build_within_budget(
+        &file,
+        options(512).fill(0.1).on_duplicate(OnDuplicate::Last),
+        record,
+    );
     assert_eq!((report.records, report.conflicts), (1_200_000, 8_800_000));
     let index = file.index();
     // The first pass makes 512 buckets.

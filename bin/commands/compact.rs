@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use twopage::{StoreOptions, inspect};
+use twopage::inspect;
 
 use super::Status;
 use crate::console::Console;
+use crate::open;
 use crate::units::{count, size};
 
 /// Rewrite an index without the pages that commits have superseded
@@ -20,15 +21,20 @@ Examples:
 pub struct Args {
     /// The index
     pub file: PathBuf,
+
+    /// Train a new dictionary and compress the values with it; writers wait throughout
+    #[arg(long)]
+    compress: bool,
 }
 
 pub fn run(args: &Args, console: &Console) -> Result<Status> {
-    let store = StoreOptions::new()
-        .on_lock_wait(console.lock_notice(&args.file))
-        .on_progress(console.steps("compacting"))
-        .open(&args.file)?;
+    let store = open::store_options(&args.file, "compacting", console).open(&args.file)?;
     let before = inspect::info(&store.snapshot())?;
-    store.compact()?;
+    if args.compress {
+        store.compress()?;
+    } else {
+        store.compact()?;
+    }
     let after = inspect::info(&store.snapshot())?;
     console.say(format_args!(
         "{}: {}, {}, from {}",

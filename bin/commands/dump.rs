@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use keyfile::{DEFAULT_MAX_LINE, Format, WriteOptions, Writer};
-use twopage::{Index, inspect};
 
 use super::{Status, page};
 use crate::console::{Console, Unit};
 use crate::input_args::format_parser;
+use crate::open;
 use crate::output::{self, Stdout};
 use crate::units::parse_size;
 
@@ -64,22 +64,23 @@ pub fn run(args: &Args, console: &Console) -> Result<Status> {
         !args.escape_formulas || args.format == Format::Csv,
         "--escape-formulas needs --format csv"
     );
-    let (index, console) = (Index::open(&args.file)?, console.beside_output());
+    let (index, console) = (open::index(&args.file)?, console.beside_output());
     let options = WriteOptions {
         hex: args.hex,
         raw_bytes: args.encoding == "bytes",
         escape_formulas: args.escape_formulas,
         terminal: Stdout::is_terminal(),
         max_line: args.max_line.unwrap_or(DEFAULT_MAX_LINE),
-        data_bytes: inspect::info(&index)?.live_bytes,
-        ..WriteOptions::new(args.format)
+        ..output::write_options(&index, args.format)?
     };
     let mut writer = Writer::new(Stdout, options)?;
-    for (done, record) in (0u64..).zip(&index) {
-        let (key, value) = record?;
-        writer
-            .write(key, value)
-            .map_err(|error| output::record_error(error, "--format"))?;
+    let mut buffer = Vec::new();
+    for (done, record) in (0u64..).zip(index.iter_all()) {
+        let (key, mut values) = record?;
+        while let Some(value) = values.read_next(&mut buffer)? {
+            let written = writer.write(key, value);
+            written.map_err(|error| output::record_error(error, "--format"))?;
+        }
         if done.is_multiple_of(RECORDS_A_PROGRESS_REPORT) {
             console.progress("dumping", Unit::Steps, done, Some(index.len()));
         }

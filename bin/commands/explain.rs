@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use keyfile::escape::quoted;
-use twopage::Index;
 use twopage::inspect::{self, Explanation, Walk};
 
 use super::Status;
 use crate::input_args::argument_bytes;
+use crate::open;
 use crate::report::Report;
 use crate::units::count;
 
@@ -36,7 +36,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Status> {
     let (index, key) = (
-        Index::open(&args.file)?,
+        open::index(&args.file)?,
         argument_bytes("key", &args.key, args.hex)?,
     );
     let lookup = inspect::explain(&index, &key)?;

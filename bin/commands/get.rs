@@ -13,6 +13,7 @@ use super::Status;
 use crate::console::Console;
 use crate::input_args::{KeyArgs, argument_bytes, format_parser};
 use crate::inputs::Inputs;
+use crate::open;
 use crate::output::{self, Stdout};
 
 const BATCH_KEYS: usize = 4096;
@@ -46,6 +47,10 @@ pub struct Args {
     #[arg(long)]
     hex: bool,
 
+    /// Print every value of a key, and not only its first
+    #[arg(long, conflicts_with = "no_newline")]
+    all: bool,
+
     /// Print the value of KEY with nothing after it
     #[arg(short = 'n', long, requires = "lookup")]
     no_newline: bool,
@@ -59,7 +64,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, console: &Console) -> Result<Status> {
-    let index = Index::open(&args.file)?;
+    let index = open::index(&args.file)?;
     match &args.key {
         Some(key) => get_one(&index, key, args),
         None => get_many(&index, args, console),
@@ -67,20 +72,30 @@ pub fn run(args: &Args, console: &Console) -> Result<Status> {
 }
 
 fn get_one(index: &Index, key: &OsStr, args: &Args) -> Result<Status> {
-    let Some(value) = index.get(argument_bytes("key", key, args.hex)?)? else {
-        return Ok(Status::Negative);
-    };
-    if args.hex {
-        output::print(hex::encode(value, &mut String::new()))?;
-    } else if Stdout::is_terminal() {
-        output::print(visible(value, &['\t', '\n']))?;
-    } else {
-        output::print(value)?;
+    let mut values = index.get_all(argument_bytes("key", key, args.hex)?)?;
+    let status = Status::done_if(!values.is_empty());
+    let (is_terminal, mut buffer, mut text) = (Stdout::is_terminal(), Vec::new(), Vec::new());
+    while let Some(value) = values.read_next(&mut buffer)? {
+        let mut digits = String::new();
+        let shown = (is_terminal && !args.hex).then(|| visible(value, &['\t', '\n']));
+        let bytes: &[u8] = match &shown {
+            Some(shown) => shown.as_bytes(),
+            None if args.hex => hex::encode(value, &mut digits).as_ref(),
+            None => value,
+        };
+        // Short values are printed together, and a long one is not copied.
+        if text.len() + bytes.len() > BATCH_BYTES {
+            output::print(std::mem::take(&mut text))?;
+            output::print(bytes)?;
+        } else {
+            text.extend_from_slice(bytes);
+        }
+        text.extend((!args.no_newline).then_some(b'\n'));
+        if !args.all {
+            break;
+        }
     }
-    if !args.no_newline {
-        output::print("\n")?;
-    }
-    Ok(Status::Done)
+    output::print(text).map(|()| status)
 }
 
 fn get_many(index: &Index, args: &Args, console: &Console) -> Result<Status> {
@@ -96,8 +111,7 @@ fn get_many(index: &Index, args: &Args, console: &Console) -> Result<Status> {
             hex: args.hex,
             terminal: Stdout::is_terminal(),
             answers: true,
-            data_bytes: twopage::inspect::info(index)?.live_bytes,
-            ..WriteOptions::new(args.output_format.unwrap_or(Format::Tsv))
+            ..output::write_options(index, args.output_format.unwrap_or(Format::Tsv))?
         },
     )?;
     let batch = RefCell::new(Batch {
@@ -105,6 +119,8 @@ fn get_many(index: &Index, args: &Args, console: &Console) -> Result<Status> {
         writer,
         text: Vec::new(),
         ends: Vec::new(),
+        buffer: Vec::new(),
+        all_values: args.all,
         all_found: true,
     });
     // Input of unknown length comes from a program or a person that sets its own pace.
@@ -132,6 +148,8 @@ struct Batch<'a> {
     writer: Writer<Stdout>,
     text: Vec<u8>,
     ends: Vec<usize>,
+    buffer: Vec<u8>,
+    all_values: bool,
     all_found: bool,
 }
 
@@ -153,13 +171,15 @@ impl Batch<'_> {
             .drain(..)
             .map(|end| &self.text[std::mem::replace(&mut start, end)..end])
             .collect();
-        for (key, found) in keys.iter().zip(self.index.get_many(&keys)) {
-            match found? {
-                Some(value) => self
-                    .writer
-                    .write(key, value)
-                    .map_err(|error| output::record_error(error, "--output-format"))?,
-                None => self.all_found = false,
+        for (key, values) in keys.iter().zip(self.index.get_many_all(&keys)) {
+            let mut values = values?;
+            self.all_found &= !values.is_empty();
+            while let Some(value) = values.read_next(&mut self.buffer)? {
+                let written = self.writer.write(key, value);
+                written.map_err(|error| output::record_error(error, "--output-format"))?;
+                if !self.all_values {
+                    break;
+                }
             }
         }
         self.text.clear();

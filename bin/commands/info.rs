@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use keyfile::escape::visible;
 use serde_json::json;
-use twopage::Index;
 use twopage::inspect::{self, Info};
 
 use super::Status;
+use crate::open;
 use crate::output;
 use crate::report::Report;
 use crate::units::{count, exact_size, grouped};
@@ -29,7 +29,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let index = Index::open(&args.file)?;
+    let index = open::index(&args.file)?;
     let info = inspect::info(&index)?;
     match args.json {
         true => output::print_json(&as_json(&info, index.metadata()))?,
@@ -41,6 +41,9 @@ pub fn run(args: &Args) -> Result<Status> {
 fn as_json(info: &Info, metadata: &[u8]) -> serde_json::Value {
     let mut object = json!({
         "records": info.records,
+        "values": info.values,
+        "several_values": info.several_values,
+        "compressed": info.compressed,
         "file_bytes": info.file_bytes,
         "committed_bytes": info.committed_bytes,
         "live_bytes": info.live_bytes,
@@ -68,6 +71,15 @@ fn as_json(info: &Info, metadata: &[u8]) -> serde_json::Value {
 fn as_text(info: &Info, metadata: &[u8]) -> Report {
     let mut report = Report::new();
     report.field("records", grouped(info.records));
+    if info.several_values {
+        report.field(
+            "values",
+            format_args!("{}; a key can have several", grouped(info.values)),
+        );
+    }
+    if info.compressed {
+        report.field("compressed", "yes");
+    }
     report.field("file size", exact_size(info.file_bytes));
     if info.committed_bytes != info.file_bytes {
         report.field("committed", exact_size(info.committed_bytes));

@@ -30,6 +30,9 @@ pub fn show(file: &Path, number: u64, with_bytes: bool) -> Result<()> {
                 show_fields(&mut report, "Commit record", *valid, fields)
             }
             PageKind::Block(block) => show_block(&mut report, block),
+            PageKind::Dictionary { valid, .. } => {
+                show_fields(&mut report, "Dictionary", *valid, &[])
+            }
             _ => decoded = false,
         }
     }
@@ -107,7 +110,16 @@ fn show_block(report: &mut Report, block: &BlockPage) {
 
 fn describe(content: &Content) -> String {
     match content {
-        Content::Inline { key, value, .. } => format!("{} -> {}", quoted(key), quoted(value)),
+        Content::Inline {
+            key,
+            value,
+            more_values,
+            ..
+        } => {
+            let values = std::iter::once(value).chain(more_values);
+            let values: Vec<_> = values.map(|value| quoted(value)).collect();
+            format!("{} -> {}", quoted(key), values.join(", "))
+        }
         Content::Extent {
             key_len, extent, ..
         } => {

@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use twopage::{BuildOptions, Error, MAX_VALUE_LEN, Store};
+use twopage::{BuildOptions, Error, MAX_VALUE_LEN, OnDuplicate, Store};
 
 use super::Status;
 use crate::console::Console;
@@ -18,7 +18,7 @@ use crate::update::{BatchArgs, finish_compaction, update};
 /// Add or replace records, in one commit
 ///
 /// Once the command has succeeded, the change survives a crash. If a key comes twice in the
-/// input, its last value stays.
+/// input, its last value stays, unless --append is given.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -53,6 +53,10 @@ pub struct Args {
     #[arg(long)]
     hex: bool,
 
+    /// Add each value after those that its key has; FILE must be built with --on-duplicate all
+    #[arg(long)]
+    append: bool,
+
     /// Create an empty index first, if FILE does not exist
     #[arg(long)]
     create: bool,
@@ -79,7 +83,10 @@ pub fn run(args: &Args, console: &Console) -> Result<Status> {
     // The value is in memory already, and a batch could spill it.
     let store = open(args, console)?;
     let mut transaction = store.write()?;
-    transaction.put(key, value)?;
+    match args.append {
+        true => transaction.append(key, value)?,
+        false => transaction.put(key, value)?,
+    }
     transaction.commit()?;
     finish_compaction(&store, console);
     Ok(Status::Done)
@@ -95,12 +102,16 @@ fn put_many(args: &Args, console: &Console) -> Result<Status> {
         inputs.compare_with(&batch.snapshot());
         inputs.read(&options, console, |record, _| {
             read += 1;
-            Ok(batch.put(record.key, record.value)?)
+            match args.append {
+                true => Ok(batch.append(record.key, record.value)?),
+                false => Ok(batch.put(record.key, record.value)?),
+            }
         })
     })?;
     let (file, put) = (args.file.display(), count(read, "record"));
+    let others = if args.append { "appended" } else { "replaced" };
     console.say(format_args!(
-        "{file}: {put} put: {} added, {} replaced",
+        "{file}: {put} put: {} added, {} {others}",
         grouped(report.added),
         grouped(read - report.added)
     ));
@@ -110,7 +121,11 @@ fn put_many(args: &Args, console: &Console) -> Result<Status> {
 fn open(args: &Args, console: &Console) -> Result<Store> {
     let options = args.batch.store_options(&args.file, console);
     if args.create {
-        return Ok(options.open_or_create(&args.file, &BuildOptions::new())?);
+        let new = match args.append {
+            true => BuildOptions::new().on_duplicate(OnDuplicate::All),
+            false => BuildOptions::new(),
+        };
+        return Ok(options.open_or_create(&args.file, &new)?);
     }
     match options.open(&args.file) {
         Err(missing @ Error::NotFound { .. }) => {

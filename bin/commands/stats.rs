@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::{Map, Value, json};
-use twopage::Index;
 use twopage::inspect::{self, Stats};
 
 use super::Status;
 use crate::console::Console;
+use crate::open;
 use crate::output;
 use crate::report::{Bucket, Report};
 use crate::units::{exact_size, grouped};
@@ -33,7 +33,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, console: &Console) -> Result<Status> {
-    let index = Index::open(&args.file)?;
+    let index = open::index(&args.file)?;
     let stats = inspect::stats(&index, console.steps("scanning"))?;
     let file_bytes = inspect::info(&index)?.file_bytes;
     console.clear_progress();
@@ -55,6 +55,9 @@ fn parts(stats: &Stats, file_bytes: u64) -> Vec<(&'static str, u64)> {
         ("free", stats.free_bytes),
         ("directory", stats.directory_bytes),
     ];
+    if stats.dictionary_bytes > 0 {
+        parts.push(("dictionary", stats.dictionary_bytes));
+    }
     // The rest includes what an unfinished commit left after the last one.
     parts.push((
         "dead",
@@ -124,6 +127,7 @@ fn as_json(stats: &Stats, file_bytes: u64) -> Value {
         "file_bytes": file_bytes,
         "away_records": stats.away,
         "extent_records": stats.extents,
+        "dictionary_tokens": stats.dictionary_tokens,
         "overhead_bytes_per_record": overhead(stats, file_bytes),
         "pages_per_hit": stats.pages_per_hit,
         "pages_per_miss": stats.pages_per_miss,
@@ -139,6 +143,9 @@ fn as_text(stats: &Stats, file_bytes: u64) -> Report {
     report.field("records", grouped(stats.records));
     report.field("in second block", grouped(stats.away));
     report.field("with an extent", grouped(stats.extents));
+    if stats.dictionary_bytes > 0 {
+        report.field("dictionary tokens", grouped(stats.dictionary_tokens));
+    }
     report.field("file size", exact_size(file_bytes));
     if let Some(overhead) = overhead(stats, file_bytes) {
         report.field(

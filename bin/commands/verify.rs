@@ -114,6 +114,8 @@ fn fault_name(fault: Fault) -> &'static str {
         Fault::Filter => "filter",
         Fault::Duplicate => "duplicate",
         Fault::Counts => "counts",
+        Fault::Dictionary => "dictionary",
+        Fault::Value => "value",
         _ => "other",
     }
 }

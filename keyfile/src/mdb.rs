@@ -138,13 +138,18 @@ fn decode(line: &[u8], header: &Header, bytes: &mut Vec<u8>) -> Result<(), Strin
 }
 
 /// `mdb_load` fails once its map is full, and the map is small unless the header asks for more.
-pub(crate) fn write_header(data_bytes: u64, out: &mut Vec<u8>) -> io::Result<()> {
+pub(crate) fn write_header(
+    data_bytes: u64,
+    repeated_keys: bool,
+    out: &mut Vec<u8>,
+) -> io::Result<()> {
     // B-tree pages may be half empty, and so may the overflow pages of a value.
     let mebibytes = (data_bytes >> 20).saturating_add(2).saturating_mul(8);
     let map_size = mebibytes.saturating_mul(1 << 20);
+    let dupsort = if repeated_keys { "dupsort=1\n" } else { "" };
     write!(
         out,
-        "VERSION=3\nformat=bytevalue\ntype=btree\nmapsize={map_size}\nHEADER=END\n"
+        "VERSION=3\nformat=bytevalue\ntype=btree\nmapsize={map_size}\n{dupsort}HEADER=END\n"
     )
 }
 

@@ -26,6 +26,8 @@ pub struct WriteOptions {
     pub max_line: usize,
     /// About how many bytes the records take, for mdb's header.
     pub data_bytes: u64,
+    /// Whether a key can come more than once, for mdb's header.
+    pub repeated_keys: bool,
 }
 
 impl WriteOptions {
@@ -39,6 +41,7 @@ impl WriteOptions {
             answers: false,
             max_line: DEFAULT_MAX_LINE,
             data_bytes: 0,
+            repeated_keys: false,
         }
     }
 }
@@ -96,7 +99,9 @@ impl<W: Write> Writer<W> {
         let mut buffer = Vec::new();
         match options.format {
             Format::Csv => buffer.extend_from_slice(csv::HEADER),
-            Format::Mdb => mdb::write_header(options.data_bytes, &mut buffer)?,
+            Format::Mdb => {
+                mdb::write_header(options.data_bytes, options.repeated_keys, &mut buffer)?
+            }
             Format::Tsv | Format::Jsonl | Format::Json | Format::Cdb => {}
         }
         Ok(Self {

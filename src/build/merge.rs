@@ -3,13 +3,13 @@
 use super::{BuildOptions, BuildReport};
 use crate::format::header::Header;
 use crate::format::{Fault, Hashes, Params, Part};
-use crate::index::Iter;
 use crate::loader::snapshot_source::{Reuse, SnapshotSource};
 use crate::loader::{self, Output, Plan};
 use crate::snapshot::Snapshot;
 use crate::storage::publish::{Existing, NewFile};
 use crate::storage::{Access, Location};
-use crate::{Error, Result};
+use crate::values::Codec;
+use crate::{Error, OnDuplicate, Result};
 
 /// An input as it was at the start. Only one is open at a time, so there can be any number.
 struct Input {
@@ -27,7 +27,7 @@ impl Input {
         self.header.params.part
     }
 
-    /// Its newest commit. A part must still be the same part.
+    /// Its newest commit. A part must still be the same part, and no input may have gained lists.
     fn open(&self) -> Result<Snapshot> {
         let snapshot = Snapshot::open(&self.location, Access::Read)?;
         let unsalted = |header: &Header| Params {
@@ -35,7 +35,10 @@ impl Input {
             ..header.params
         };
         let is_same = match self.part() {
-            Part::WHOLE => snapshot.header.params.part == Part::WHOLE,
+            Part::WHOLE => {
+                let (now, before) = (snapshot.header.params, self.header.params);
+                now.part == Part::WHOLE && now.value_format.lists <= before.value_format.lists
+            }
             _ => unsalted(&snapshot.header) == unsalted(&self.header),
         };
         is_same.then_some(snapshot).ok_or_else(|| Error::Replaced {
@@ -64,7 +67,10 @@ pub(super) fn merge(
     let Some(first) = inputs.first() else {
         return Err(Error::invalid("the number of inputs", "at least 1", 0));
     };
-    let options = options.clone().or_those_of(&first.header);
+    let mut options = options.clone().or_those_of(&first.header);
+    options.lists = inputs
+        .iter()
+        .any(|input| input.header.params.value_format.lists);
     if inputs.iter().any(|input| input.part() != Part::WHOLE) {
         inputs.sort_by_key(|input| input.part().number());
         check_parts(&inputs).map_err(|reason| Error::BadParts {
@@ -82,7 +88,11 @@ pub(super) fn merge(
                     ..params
                 }
         };
-        if params.part == Part::WHOLE && inputs.iter().all(keeps_blocks) {
+        // Each compressed part has a dictionary of its own.
+        if params.part == Part::WHOLE
+            && !params.value_format.compressed
+            && inputs.iter().all(keeps_blocks)
+        {
             return join(options, &inputs, to, params);
         }
     }
@@ -124,16 +134,18 @@ fn rebuild(mut options: BuildOptions, inputs: &[Input], to: &Location) -> Result
         options = options
             .on_progress(move |done, total| notify(half + share(done, total) as u64, 2 * half));
     }
+    // No key can repeat here, and this policy holds no whole list in memory.
+    if options.lists && (inputs.len() == 1 || inputs[0].part() != Part::WHOLE) {
+        options.on_duplicate = OnDuplicate::All;
+    }
     let (mut builder, mut read) = (options.create_at(to)?, 0u64);
     for (position, input) in (1..).zip(inputs) {
-        for record in Iter::new(&input.open()?) {
-            let (key, value) = record?;
-            builder.insert_at(key, value, position)?;
+        builder.insert_snapshot(&input.open()?, position, || {
             read += 1;
             if let (Some(notify), true) = (&notify, read.is_multiple_of(1 << 16)) {
                 notify(read.min(half), 2 * half);
             }
-        }
+        })?;
     }
     builder.finish()
 }
@@ -145,7 +157,8 @@ fn join(
     params: Params,
 ) -> Result<BuildReport> {
     let file = NewFile::create(to)?;
-    let mut output = Output::new_file(&file.handle, params)?;
+    let mut output = Output::new_file(&file.handle, params, &Codec::default())?;
+    let mut values = 0u64;
     for (done, input) in (1..).zip(parts) {
         let (snapshot, own) = (input.open()?, input.part().range(0, 0));
         let segments = snapshot.directory.overlapping(&own).iter();
@@ -157,6 +170,7 @@ fn join(
             threads: options.thread_count(),
             after_segment: &|_, _| Ok(()),
         };
+        values = values.saturating_add(snapshot.header.values);
         let mut expected = output.totals;
         expected.add(snapshot.header.totals);
         let source = SnapshotSource::new(&snapshot, params, Reuse::All);
@@ -167,7 +181,7 @@ fn join(
         loader::report(&options.on_progress, done, parts.len() as u64)?;
     }
     options.check_enough(to, output.totals.records)?;
-    let header = output.finish_file(options.metadata.unwrap_or_default())?;
+    let header = output.finish_file(options.metadata.unwrap_or_default(), values)?;
     file.publish(&header, Existing::Replace(options.on_lock_wait))?;
     Ok(BuildReport::of(&header))
 }

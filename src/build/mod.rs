@@ -2,6 +2,7 @@
 
 mod merge;
 mod options;
+mod values;
 
 use std::fmt;
 use std::path::Path;
@@ -19,6 +20,7 @@ use crate::place::sizing;
 use crate::sort::{BucketQueue, SizeEstimator, Sorter, SpilledExtents};
 use crate::storage::Location;
 use crate::storage::publish::{Existing, NewFile};
+use crate::values::{Codec, Sample, train};
 #[cfg(doc)]
 use crate::{Error, OnDuplicate};
 
@@ -44,14 +46,21 @@ pub struct Builder {
     sorter: Sorter,
     estimator: SizeEstimator,
     position: u64,
+    /// Empty unless the file is compressed.
+    sample: Sample,
+    /// Scratch space.
+    list: Vec<u8>,
+    decoded: Vec<u8>,
 }
 
 /// What a build made.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BuildReport {
-    /// The records in the file.
+    /// The records in the file, which is the number of keys.
     pub records: u64,
+    /// The values of all those keys. Only [`OnDuplicate::All`] gives a key more than one.
+    pub values: u64,
     /// The records dropped because they repeated a key with the value that it had.
     pub duplicates: u64,
     /// The records that repeated a key with another value, which [`OnDuplicate`] settled.
@@ -69,6 +78,7 @@ impl BuildReport {
     fn of(header: &Header) -> Self {
         Self {
             records: header.totals.records,
+            values: header.value_count(),
             duplicates: 0,
             conflicts: 0,
             away: 0,
@@ -88,9 +98,16 @@ impl Builder {
         BuildOptions::new().create(path)
     }
 
-    fn start(location: &Location, params: Params, options: BuildOptions) -> Result<Self> {
+    pub(crate) fn start(
+        location: &Location,
+        params: Params,
+        options: BuildOptions,
+    ) -> Result<Self> {
         let file = NewFile::create(location)?;
-        let extents = SpilledExtents::in_index(&file.handle, params);
+        let extents = match params.value_format.is_plain() {
+            true => SpilledExtents::in_index(&file.handle, params),
+            false => SpilledExtents::new(location, options.memory / 16),
+        };
         Ok(Self {
             file,
             params,
@@ -98,6 +115,9 @@ impl Builder {
             options,
             estimator: SizeEstimator::new(),
             position: 0,
+            sample: Sample::new(),
+            list: Vec::new(),
+            decoded: Vec::new(),
         })
     }
 
@@ -131,6 +151,9 @@ impl Builder {
 
     fn add(&mut self, key: &[u8], value: &[u8], position: u64) -> Result<()> {
         self.position = position;
+        if !self.params.value_format.is_plain() {
+            return self.add_value(key, value);
+        }
         let (hash, size) = self.sorter.add(key, value, position)?;
         self.estimator.note(hash, size);
         Ok(())
@@ -145,15 +168,21 @@ impl Builder {
     ///
     /// # Errors
     ///
-    /// Chiefly [`Error::DuplicateKey`], [`Error::Unplaceable`], [`Error::Io`], and
-    /// [`Error::Aborted`] after a failed insert. The path then names what it named before, unless
-    /// only a sync after the rename failed.
+    /// Chiefly [`Error::DuplicateKey`], [`Error::ValuesTooLong`], [`Error::Unplaceable`],
+    /// [`Error::Io`], and [`Error::Aborted`] after a failed insert. The path then names what it named
+    /// before, unless only a sync after the rename failed.
     pub fn finish(mut self) -> Result<BuildReport> {
         let on_wait = self.options.on_lock_wait.take();
         self.publish(Existing::Replace(on_wait))
     }
 
     pub(crate) fn publish(self, existing: Existing<'_>) -> Result<BuildReport> {
+        let (file, header, report) = self.write()?;
+        file.publish(&header, existing).map(|()| report)
+    }
+
+    /// Writes all of the file but its headers.
+    pub(crate) fn write(self) -> Result<(NewFile, Header, BuildReport)> {
         let Self {
             mut file,
             params,
@@ -167,14 +196,18 @@ impl Builder {
             file = NewFile::create(&file.handle.location)?;
         }
         let (location, threads) = (&file.handle.location, options.thread_count());
-        let depth = sizing::depth(self.estimator.estimate(), params);
+        let trained = params.value_format.compressed.then(|| train(self.sample));
+        let (dictionary, share) = trained.unzip();
+        let codec = Codec::new(params.value_format, dictionary);
+        let estimate = (self.estimator).estimate(share.unwrap_or(1.0), params.page_size);
+        let depth = sizing::depth(estimate, params);
         let context = SortContext {
             location,
             params,
             extents: &extents,
         };
         let queue = BucketQueue::new(location, buckets, depth, threads, options.memory);
-        let source = SortedSource::new(context, options.on_duplicate, queue);
+        let source = SortedSource::new(context, options.on_duplicate, &codec, queue);
         let ranges = &params.part.segments(depth);
         let plan = Plan {
             ranges,
@@ -183,20 +216,20 @@ impl Builder {
         };
         let mut output = match kept {
             Some(appender) => Output::after(appender, location, params),
-            None => Output::new_file(&file.handle, params)?,
+            None => Output::new_file(&file.handle, params, &codec)?,
         };
         loader::write_segments(&mut output, &source, &plan)?;
-        let duplicates = source.finish()?;
+        let (values, duplicates) = (source.listed_values(), source.finish()?);
         drop(extents);
         options.check_enough(location, output.totals.records)?;
-        let header = output.finish_file(options.metadata.unwrap_or_default())?;
-        file.publish(&header, existing)?;
-        Ok(BuildReport {
+        let header = output.finish_file(options.metadata.unwrap_or_default(), values)?;
+        let report = BuildReport {
             duplicates: duplicates.identical,
             conflicts: duplicates.conflicts,
             away: output.away,
             ..BuildReport::of(&header)
-        })
+        };
+        Ok((file, header, report))
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::{BuildReport, Builder, merge};
 use crate::format::header::Header;
-use crate::format::{Fill, MAX_METADATA_LEN, PageSize, Params, Part, Seed};
+use crate::format::{Fill, MAX_METADATA_LEN, PageSize, Params, Part, Seed, ValueFormat};
 use crate::loader::{self, OnProgress};
 use crate::storage::{Access, Location, OnWait};
 use crate::{Error, OnDuplicate, Result};
@@ -36,8 +36,11 @@ pub struct BuildOptions {
     threads: Option<usize>,
     pub(super) metadata: Option<Arc<[u8]>>,
     pub(super) on_duplicate: OnDuplicate,
+    /// Whether the file has lists whatever `on_duplicate` is, because an input has.
+    pub(super) lists: bool,
+    compress: Option<bool>,
     pub(super) on_lock_wait: OnWait,
-    pub(super) on_progress: OnProgress,
+    pub(crate) on_progress: OnProgress,
 }
 
 impl Default for BuildOptions {
@@ -52,6 +55,8 @@ impl Default for BuildOptions {
             threads: None,
             metadata: None,
             on_duplicate: OnDuplicate::default(),
+            lists: false,
+            compress: None,
             on_lock_wait: None,
             on_progress: None,
         }
@@ -134,6 +139,19 @@ impl BuildOptions {
         self
     }
 
+    /// Whether to compress the values. Off by default.
+    ///
+    /// The build trains a dictionary of up to 64 KiB on a sample of all its input, and codes each
+    /// value alone, so a lookup reads no more pages. A value that does not shrink takes one byte
+    /// more. Later changes use the same dictionary until [`Store::compress`](crate::Store::compress)
+    /// trains another; an index that was built empty compresses nothing until then.
+    ///
+    /// Readers need [`IndexOptions::allow_compressed`](crate::IndexOptions::allow_compressed).
+    pub fn compress(mut self, compress: bool) -> Self {
+        self.compress = Some(compress);
+        self
+    }
+
     /// Makes an index of fewer records than this an [`Error::TooFewRecords`], so that a failed
     /// export cannot replace a good file. Repeated keys count once. The default is 0.
     pub fn min_records(mut self, records: u64) -> Self {
@@ -169,12 +187,15 @@ impl BuildOptions {
     /// It is published as by [`Builder::finish`], and `path` may be one of the inputs.
     ///
     /// Repeated keys follow [`BuildOptions::on_duplicate`] in the order of the inputs, and
-    /// [`Error::DuplicateKey`] numbers the inputs from 1. The page size, fill and metadata are
-    /// those of the first input, unless they were set here. So are the permissions, unless a file
-    /// is replaced.
+    /// [`Error::DuplicateKey`] numbers the inputs from 1. The page size, fill, metadata and
+    /// compression are those of the first input, unless they were set here. So are the permissions,
+    /// unless a file is replaced. A compressed file gets a new dictionary.
+    ///
+    /// If any input can hold several values for a key, so can the new file. [`OnDuplicate::All`] then
+    /// joins a key's values from all inputs, and the other policies choose among whole lists.
     ///
     /// If any input is a [part](Self::part), the inputs must be all the parts of one index, in any
-    /// order. Their blocks are then copied, unless the seed, page size or fill has to change.
+    /// order. Their blocks are then copied, unless they are compressed or an option has to change.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -221,12 +242,27 @@ impl BuildOptions {
         Builder::start(location, self.params(location)?, self.clone())
     }
 
-    /// Takes from an index the page size, fill and metadata that were not set.
+    /// The options for a copy of one index, in which no key comes twice.
+    pub(crate) fn copy_of(header: &Header) -> Self {
+        // One value at a time then passes through memory, and not a whole list.
+        let policy = match header.params.value_format.lists {
+            true => OnDuplicate::All,
+            false => OnDuplicate::First,
+        };
+        Self::new().or_those_of(header).on_duplicate(policy)
+    }
+
+    /// Takes from an index its lists, and the page size, fill, metadata and compression that were
+    /// not set.
     pub(crate) fn or_those_of(self, header: &Header) -> Self {
         Self {
             fill: self.fill.or(Some(header.params.fill.share())),
             page_size: (self.page_size).or(Some(header.params.page_size.bytes() as u32)),
             metadata: self.metadata.or(Some(Arc::clone(&header.metadata))),
+            lists: self.lists || header.params.value_format.lists,
+            compress: self
+                .compress
+                .or(Some(header.params.value_format.compressed)),
             ..self
         }
     }
@@ -282,6 +318,10 @@ impl BuildOptions {
             fill,
             salt: 0,
             part,
+            value_format: ValueFormat {
+                lists: self.lists || self.on_duplicate == OnDuplicate::All,
+                compressed: self.compress.unwrap_or(false),
+            },
         })
     }
 }
@@ -304,6 +344,7 @@ impl fmt::Debug for BuildOptions {
             .field("memory", &self.memory)
             .field("threads", &self.threads)
             .field("on_duplicate", &self.on_duplicate)
+            .field("compress", &self.compress)
             .finish_non_exhaustive()
     }
 }

@@ -64,6 +64,24 @@ impl fmt::Display for Error {
                  (writer flags {flags:#x}); {UPGRADE}",
                 path.display()
             ),
+            Self::Compressed { path } => write!(
+                f,
+                "{}: its values are compressed, so they cannot be borrowed; open it with \
+                 `allow_compressed` and use `Index::read`, or build it without compression",
+                path.display()
+            ),
+            Self::CannotAppend { path } => write!(
+                f,
+                "{}: cannot append: the index was built with one value for each key",
+                path.display()
+            ),
+            Self::ValuesTooLong { key, len } => {
+                write_key(f, key)?;
+                write!(
+                    f,
+                    " has {len} bytes of values, past the limit of {MAX_VALUE_LEN}"
+                )
+            }
             Self::Damaged {
                 path,
                 page,
@@ -96,14 +114,7 @@ impl fmt::Display for Error {
                 second,
                 conflicts,
             } => {
-                let shown = key.len().min(100);
-                let cut = if shown < key.len() { "..." } else { "" };
-                match str::from_utf8(key) {
-                    Ok(text) => {
-                        write!(f, "key {:?}{cut}", &text[..text.floor_char_boundary(shown)])?
-                    }
-                    Err(_) => write!(f, "key \"{}\"{cut}", key[..shown].escape_ascii())?,
-                }
+                write_key(f, key)?;
                 write!(
                     f,
                     " has different values in records {first} and {second} \
@@ -154,5 +165,14 @@ impl fmt::Display for Error {
                 path.display()
             ),
         }
+    }
+}
+
+fn write_key(f: &mut fmt::Formatter<'_>, key: &[u8]) -> fmt::Result {
+    let shown = key.len().min(100);
+    let cut = if shown < key.len() { "..." } else { "" };
+    match str::from_utf8(key) {
+        Ok(text) => write!(f, "key {:?}{cut}", &text[..text.floor_char_boundary(shown)]),
+        Err(_) => write!(f, "key \"{}\"{cut}", key[..shown].escape_ascii()),
     }
 }

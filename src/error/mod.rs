@@ -26,8 +26,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// | `NotAFile` | `IsADirectory` for a folder, otherwise `InvalidInput` |
 /// | `EmptyFile`, `NotAnIndex`, `Damaged` | `InvalidData` |
 /// | `Truncated` | `UnexpectedEof` |
-/// | `NewerVersion`, `UnknownReaderFlags`, `UnknownWriterFlags` | `Unsupported` |
-/// | `KeyTooLong`, `ValueTooLong`, `InvalidOption`, `DuplicateKey`, `Unplaceable` | `InvalidInput` |
+/// | `NewerVersion`, `UnknownReaderFlags`, `UnknownWriterFlags`, `Compressed`, `CannotAppend` | `Unsupported` |
+/// | `KeyTooLong`, `ValueTooLong`, `ValuesTooLong`, `InvalidOption`, `DuplicateKey`, `Unplaceable` | `InvalidInput` |
 /// | any other | `Other` |
 #[derive(Debug)]
 #[non_exhaustive]
@@ -108,6 +108,21 @@ pub enum Error {
         /// The unknown flags.
         flags: u32,
     },
+    /// The file is [compressed](crate::BuildOptions::compress). Either it was opened without
+    /// [`allow_compressed`](crate::IndexOptions::allow_compressed), or a method that only borrows
+    /// was asked for a value.
+    #[non_exhaustive]
+    Compressed {
+        /// The file.
+        path: PathBuf,
+    },
+    /// A value was to be appended, and the file holds one value for each key: it was not built with
+    /// [`OnDuplicate::All`](crate::OnDuplicate::All). Nothing was changed.
+    #[non_exhaustive]
+    CannotAppend {
+        /// The file.
+        path: PathBuf,
+    },
     /// A part of the file is damaged. Other parts may still be read.
     #[non_exhaustive]
     Damaged {
@@ -131,6 +146,15 @@ pub enum Error {
     ValueTooLong {
         /// Its length.
         len: usize,
+    },
+    /// The values of one key, as they are stored, are together longer than
+    /// [`MAX_VALUE_LEN`](crate::MAX_VALUE_LEN). Nothing was changed.
+    #[non_exhaustive]
+    ValuesTooLong {
+        /// The key.
+        key: Vec<u8>,
+        /// Their length, in which each has one to five bytes more than its own.
+        len: u64,
     },
     /// An option or an argument is out of its range.
     #[non_exhaustive]
@@ -259,11 +283,14 @@ impl From<Error> for io::Error {
             }
             Error::Truncated { .. } => ErrorKind::UnexpectedEof,
             Error::NewerVersion { .. }
+            | Error::Compressed { .. }
+            | Error::CannotAppend { .. }
             | Error::UnknownReaderFlags { .. }
             | Error::UnknownWriterFlags { .. } => ErrorKind::Unsupported,
             Error::NotAFile { folder: false, .. }
             | Error::KeyTooLong { .. }
             | Error::ValueTooLong { .. }
+            | Error::ValuesTooLong { .. }
             | Error::InvalidOption { .. }
             | Error::DuplicateKey { .. }
             | Error::WrongPart { .. }

@@ -8,14 +8,16 @@ use super::Params;
 const MAGIC: [u8; 8] = *b"\x89commit\n";
 /// The checksum covers a commit record from here on.
 const COVERED_FROM: usize = 12;
+const FLAGS_SHIFT: u32 = 24;
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub(crate) struct CommitHead {
     magic: [u8; 8],
     checksum: U32,
-    /// This, the seed and the salt repeat the header, for a file that has lost both of its own.
-    pub page_size: U32,
+    /// The page size, and in the top byte the reader flags. They, the seed and the salt repeat the
+    /// header, for a file that has lost both of its own.
+    page_size_and_flags: U32,
     pub seed: U64,
     pub offset: U64,
     pub sequence: U64,
@@ -60,6 +62,14 @@ impl CommitHead {
             .filter(|head| head.magic == MAGIC)
     }
 
+    pub fn page_size(&self) -> u32 {
+        self.page_size_and_flags.get() & ((1 << FLAGS_SHIFT) - 1)
+    }
+
+    pub fn reader_flags(&self) -> u32 {
+        self.page_size_and_flags.get() >> FLAGS_SHIFT
+    }
+
     /// The length of the whole record, by its own word.
     pub fn record_len(&self) -> Option<u64> {
         let segments = u64::from(self.segments.get()) * size_of::<SegmentEntry>() as u64;
@@ -74,9 +84,9 @@ impl CommitHead {
 
     /// Every field by name, valid or not.
     pub fn fields(&self) -> Vec<(&'static str, u64)> {
-        vec![
+        let mut fields = vec![
             ("checksum", self.checksum.get().into()),
-            ("page_size", self.page_size.get().into()),
+            ("page_size", self.page_size().into()),
             ("seed", self.seed.get()),
             ("offset", self.offset.get()),
             ("sequence", self.sequence.get()),
@@ -84,7 +94,11 @@ impl CommitHead {
             ("segments", self.segments.get().into()),
             ("salt", self.salt.get().into()),
             ("moves", self.moves.get()),
-        ]
+        ];
+        if self.reader_flags() != 0 {
+            fields.insert(2, ("reader_flags", self.reader_flags().into()));
+        }
+        fields
     }
 }
 
@@ -149,7 +163,9 @@ impl Changes {
         let head = CommitHead {
             magic: MAGIC,
             checksum: 0.into(),
-            page_size: U32::new(params.page_size.bytes() as u32),
+            page_size_and_flags: U32::new(
+                params.page_size.bytes() as u32 | params.value_format.flags() << FLAGS_SHIFT,
+            ),
             seed: params.seed.0.into(),
             offset: at.into(),
             sequence: sequence.into(),

@@ -34,6 +34,10 @@ pub enum Fault {
     Duplicate,
     /// The header's totals differ from what the blocks hold.
     Counts,
+    /// The dictionary of a compressed file fails its checksum, or is not that file's.
+    Dictionary,
+    /// A key's values are not in the form that the file declares.
+    Value,
 }
 
 impl fmt::Display for Fault {
@@ -56,6 +60,10 @@ impl fmt::Display for Fault {
             Self::Filter => "a key in its second block is missing from the away filter",
             Self::Duplicate => "a key stands twice",
             Self::Counts => "the header's totals differ from what the blocks hold",
+            Self::Dictionary => {
+                "the dictionary is not valid, and no value that was compressed with it can be read"
+            }
+            Self::Value => "a key's values cannot be decoded",
         })
     }
 }

@@ -6,7 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::record::Totals;
-use super::{Fill, MAX_METADATA_LEN, PageSize, Params, Part, Seed};
+use super::{Fill, MAX_METADATA_LEN, PageSize, Params, Part, Seed, ValueFormat};
 
 pub(crate) const HEADER_LEN: usize = 4096;
 pub(crate) const HEADERS_LEN: usize = 2 * HEADER_LEN;
@@ -39,12 +39,46 @@ pub(crate) struct RawHeader {
     salt: U32,
     part: U32,
     parts: U32,
-    reserved: [u8; 408],
+    values: U64,
+    dictionary: DictionaryHead,
+    reserved: [u8; 392],
     metadata: [u8; MAX_METADATA_LEN],
     padding: [u8; 2560],
 }
 
 const _: () = assert!(size_of::<RawHeader>() == HEADER_LEN);
+
+/// The first bytes of a dictionary. The header repeats them, which ties the dictionary to its file.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    FromBytes,
+    IntoBytes,
+    Immutable,
+    KnownLayout,
+    Unaligned,
+)]
+#[repr(C)]
+pub(crate) struct DictionaryHead {
+    checksum: U32,
+    len: U32,
+}
+
+impl DictionaryHead {
+    /// It is zero if `dictionary` is too short to have a head.
+    pub fn of(dictionary: &[u8]) -> Self {
+        Self::read_from_prefix(dictionary).map_or(Self::default(), |(head, _)| head)
+    }
+
+    /// The length of the whole dictionary.
+    pub fn len(self) -> u64 {
+        self.len.get().into()
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Header {
@@ -58,6 +92,10 @@ pub(crate) struct Header {
     /// The committed length of the file.
     pub length: u64,
     pub totals: Totals,
+    /// The number of values in all lists; 0 in a file without lists.
+    pub values: u64,
+    /// Zero in a file that is not compressed.
+    pub dictionary: DictionaryHead,
     pub metadata: Arc<[u8]>,
 }
 
@@ -99,6 +137,14 @@ impl RawHeader {
             fields.push(("part", self.part.get().into()));
             fields.push(("parts", self.parts.get().into()));
         }
+        let format = ValueFormat::from_flags(self.reader_flags.get()).unwrap_or_default();
+        if format.lists {
+            fields.push(("values", self.values.get()));
+        }
+        if format.compressed {
+            fields.push(("dictionary_checksum", self.dictionary.checksum.get().into()));
+            fields.push(("dictionary_len", self.dictionary.len()));
+        }
         fields
     }
 
@@ -114,15 +160,14 @@ impl RawHeader {
             Err(HeaderError::Damaged { version })
         } else if version != VERSION {
             Err(HeaderError::Version(version))
-        } else if self.reader_flags.get() != 0 {
-            Err(HeaderError::ReaderFlags(self.reader_flags.get()))
         } else {
-            self.checked_fields()
+            let format = ValueFormat::from_flags(self.reader_flags.get());
+            self.checked_fields(format.map_err(HeaderError::ReaderFlags)?)
                 .ok_or(HeaderError::Damaged { version })
         }
     }
 
-    fn checked_fields(&self) -> Option<Header> {
+    fn checked_fields(&self, value_format: ValueFormat) -> Option<Header> {
         let page_size = PageSize::new(self.page_size.get())?;
         let fill = Fill::new(self.fill.get())?;
         let part = match self.writer_flags.get() & PART_FLAG {
@@ -136,6 +181,7 @@ impl RawHeader {
                 fill,
                 salt: self.salt.get(),
                 part,
+                value_format,
             },
             unknown_writer_flags: self.writer_flags.get() & !PART_FLAG,
             sequence: self.sequence.get(),
@@ -145,6 +191,15 @@ impl RawHeader {
                 records: self.records.get(),
                 record_bytes: self.record_bytes.get(),
                 extent_bytes: self.extent_bytes.get(),
+            },
+            values: if value_format.lists {
+                self.values.get()
+            } else {
+                0
+            },
+            dictionary: match value_format.compressed {
+                true => self.dictionary,
+                false => DictionaryHead::default(),
             },
             metadata: self
                 .metadata
@@ -168,6 +223,13 @@ impl RawHeader {
 }
 
 impl Header {
+    pub fn value_count(&self) -> u64 {
+        match self.params.value_format.lists {
+            true => self.values,
+            false => self.totals.records,
+        }
+    }
+
     pub fn writer_flags(&self) -> u32 {
         match self.params.part {
             Part::WHOLE => self.unknown_writer_flags,
@@ -179,6 +241,7 @@ impl Header {
         let mut raw = RawHeader {
             magic: MAGIC,
             version: VERSION.into(),
+            reader_flags: self.params.value_format.flags().into(),
             writer_flags: self.writer_flags().into(),
             page_size: U32::new(self.params.page_size.bytes() as u32),
             fill: self.params.fill.millionths().into(),
@@ -191,6 +254,8 @@ impl Header {
             extent_bytes: self.totals.extent_bytes.into(),
             metadata_len: U32::new(self.metadata.len() as u32),
             salt: self.params.salt.into(),
+            values: self.values.into(),
+            dictionary: self.dictionary,
             ..RawHeader::new_zeroed()
         };
         let part = self.params.part;

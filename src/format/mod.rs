@@ -124,6 +124,41 @@ impl Fill {
     }
 }
 
+/// What the bytes that are stored for a key mean. Each field is a reader flag.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ValueFormat {
+    /// They are a list of values.
+    pub lists: bool,
+    /// Each value is coded with the file's dictionary.
+    pub compressed: bool,
+}
+
+impl ValueFormat {
+    const LISTS: u32 = 1;
+    const COMPRESSED: u32 = 2;
+
+    /// The error has the flags that are unknown.
+    pub fn from_flags(flags: u32) -> Result<Self, u32> {
+        match flags & !(Self::LISTS | Self::COMPRESSED) {
+            0 => Ok(Self {
+                lists: flags & Self::LISTS != 0,
+                compressed: flags & Self::COMPRESSED != 0,
+            }),
+            unknown => Err(unknown),
+        }
+    }
+
+    pub fn flags(self) -> u32 {
+        (u32::from(self.lists) * Self::LISTS) | (u32::from(self.compressed) * Self::COMPRESSED)
+    }
+
+    /// Whether they are simply the key's one value.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        !(self.lists | self.compressed)
+    }
+}
+
 /// What is fixed when a file is created.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Params {
@@ -133,6 +168,7 @@ pub(crate) struct Params {
     /// Tells a compacted file from the others that have its seed. Zero in a build.
     pub salt: u32,
     pub part: Part,
+    pub value_format: ValueFormat,
 }
 
 impl Params {

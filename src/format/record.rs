@@ -41,12 +41,22 @@ impl Stub {
         let mut checksum = crc32fast::Hasher::new();
         checksum.update(key);
         checksum.update(value);
+        Self::with_checksum(seed, key, (value.len() as u32, checksum.finalize()), offset)
+    }
+
+    /// For a value that is not in memory. The checksum is that of the key and the value.
+    pub fn with_checksum(
+        seed: Seed,
+        key: &[u8],
+        (value_len, checksum): (u32, u32),
+        offset: u64,
+    ) -> Self {
         Self {
             marker: STUB,
             key_len: U16::new(key.len() as u16),
-            value_len: U32::new(value.len() as u32),
+            value_len: value_len.into(),
             offset: offset.into(),
-            checksum: checksum.finalize().into(),
+            checksum: checksum.into(),
             hash: seed.hash(key).0.into(),
             check: seed.check(key).into(),
         }
@@ -173,17 +183,23 @@ pub(crate) fn value_if_key<'a>(bytes: &'a [u8], at: usize, key: &[u8]) -> Option
 /// Appends a record whose key and value are together within the inline limit.
 #[inline(always)]
 pub(crate) fn push_inline(out: &mut Vec<u8>, key: &[u8], value: &[u8]) {
-    let key_byte = key.len().min(WIDE_KEY.into()) as u8;
-    let value_byte = value.len().min(WIDE_VALUE.into()) as u8;
-    out.extend_from_slice(&[key_byte, value_byte]);
-    if key_byte == WIDE_KEY {
-        out.extend_from_slice(&(key.len() as u16).to_le_bytes());
-    }
-    if value_byte == WIDE_VALUE {
-        out.extend_from_slice(&(value.len() as u16).to_le_bytes());
-    }
+    push_lengths(out, key.len(), value.len());
     short::append(out, key);
     short::append(out, value);
+}
+
+/// Appends the part of such a record that precedes its key.
+#[inline(always)]
+pub(crate) fn push_lengths(out: &mut Vec<u8>, key_len: usize, value_len: usize) {
+    let key_byte = key_len.min(WIDE_KEY.into()) as u8;
+    let value_byte = value_len.min(WIDE_VALUE.into()) as u8;
+    out.extend_from_slice(&[key_byte, value_byte]);
+    if key_byte == WIDE_KEY {
+        out.extend_from_slice(&(key_len as u16).to_le_bytes());
+    }
+    if value_byte == WIDE_VALUE {
+        out.extend_from_slice(&(value_len as u16).to_le_bytes());
+    }
 }
 
 /// Sums over a set of records.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
+use super::Values;
 use crate::Result;
 use crate::format::FaultAt;
 use crate::format::block::Block;
@@ -23,6 +24,8 @@ pub struct Iter<'a> {
     block: Option<Block<'a>>,
     /// The cells of `block` that are still to come, last first.
     cells: Vec<u16>,
+    /// The last key, and those of its values that are still to come. `None` in a plain file.
+    current: Option<(&'a [u8], Values<'a>)>,
 }
 
 impl<'a> Iter<'a> {
@@ -35,9 +38,34 @@ impl<'a> Iter<'a> {
             next_block: 0,
             block: None,
             cells: Vec::new(),
+            current: (!snapshot.codec.format().is_plain())
+                .then(|| (&[][..], Values::new(snapshot, None))),
         }
     }
 
+    #[inline]
+    pub(super) fn next_key(&mut self) -> Option<Result<(&'a [u8], Values<'a>)>> {
+        Some(match self.next_record()? {
+            Ok((key, stored)) => Ok((key, Values::new(self.snapshot, Some(stored)))),
+            Err(fault_at) => Err(self.snapshot.damaged(fault_at)),
+        })
+    }
+
+    #[inline(never)]
+    fn next_value(&mut self) -> Option<Result<Pair<'a>>> {
+        loop {
+            let (key, values) = self.current.as_mut()?;
+            if let Some(value) = values.next() {
+                return Some(value.map(|value| (*key, value)));
+            }
+            match self.next_key()? {
+                Ok(next) => self.current = Some(next),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+    }
+
+    /// The next key, and its stored bytes.
     #[inline]
     pub(crate) fn next_record(&mut self) -> Option<Result<Pair<'a>, FaultAt>> {
         loop {
@@ -80,6 +108,9 @@ impl<'a> Iterator for Iter<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
+        if self.current.is_some() {
+            return self.next_value();
+        }
         Some(
             self.next_record()?
                 .map_err(|fault_at| self.snapshot.damaged(fault_at)),

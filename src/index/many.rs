@@ -12,6 +12,7 @@ use crate::snapshot::group::{GROUP, Prepared};
 #[must_use = "iterators are lazy"]
 pub struct GetMany<'a, I: Iterator> {
     snapshot: &'a Snapshot,
+    is_plain: bool,
     keys: Fuse<I>,
     group: [Option<I::Item>; GROUP],
     prepared: [Prepared<'a>; GROUP],
@@ -23,6 +24,7 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> GetMany<'a, I> {
     pub(super) fn new(snapshot: &'a Snapshot, keys: I) -> Self {
         Self {
             snapshot,
+            is_plain: snapshot.codec.format().is_plain(),
             keys: keys.fuse(),
             group: [const { None }; GROUP],
             prepared: [Prepared::UNKNOWN; GROUP],
@@ -42,6 +44,23 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> GetMany<'a, I> {
         }
         self.waiting = 0..len;
     }
+
+    /// The stored bytes of the next key.
+    #[inline(always)]
+    pub(super) fn next_stored(&mut self) -> Option<Result<Option<&'a [u8]>>> {
+        if self.waiting.is_empty() {
+            self.next_group();
+        }
+        let at = self.waiting.next()? % GROUP;
+        let key = self.group[at].take()?;
+        Some(self.snapshot.finish(key.as_ref(), self.prepared[at]))
+    }
+
+    #[inline(never)]
+    fn next_first_value(&mut self) -> Option<Result<Option<&'a [u8]>>> {
+        let stored = self.next_stored()?;
+        Some(stored.and_then(|stored| self.snapshot.first_value(stored)))
+    }
 }
 
 impl<'a, I: Iterator<Item: AsRef<[u8]>>> Iterator for GetMany<'a, I> {
@@ -49,12 +68,10 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> Iterator for GetMany<'a, I> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        if self.waiting.is_empty() {
-            self.next_group();
+        match self.is_plain {
+            true => self.next_stored(),
+            false => self.next_first_value(),
         }
-        let at = self.waiting.next()? % GROUP;
-        let key = self.group[at].take()?;
-        Some(self.snapshot.finish(key.as_ref(), self.prepared[at]))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

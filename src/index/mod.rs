@@ -2,20 +2,22 @@
 
 mod iter;
 mod many;
+mod options;
+mod values;
 
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::snapshot::{Backing, Snapshot};
 pub use iter::Iter;
 pub use many::GetMany;
+pub use options::IndexOptions;
+pub use values::Values;
 
 use crate::Result;
 use crate::format::PageSize;
-use crate::storage::headers::Headers;
-use crate::storage::memory::Memory;
-use crate::storage::{Access, Location};
+use crate::snapshot::Snapshot;
+use crate::storage::Access;
 
 /// A read-only snapshot of an index: one commit, which never changes.
 ///
@@ -43,15 +45,15 @@ use crate::storage::{Access, Location};
 #[derive(Clone)]
 pub struct Index {
     pub(crate) snapshot: Arc<Snapshot>,
-    /// Whether a refresh preloads what it finds.
-    preload: bool,
+    /// They also apply to what a refresh finds.
+    options: IndexOptions,
 }
 
 impl Index {
-    pub(crate) fn new(snapshot: Arc<Snapshot>) -> Self {
+    pub(crate) fn new(snapshot: Arc<Snapshot>, allow_compressed: bool) -> Self {
         Self {
             snapshot,
-            preload: false,
+            options: IndexOptions::new().allow_compressed(allow_compressed),
         }
     }
 
@@ -60,7 +62,8 @@ impl Index {
     /// # Errors
     ///
     /// There is a separate [`Error`](crate::Error) for a file that is missing, empty, not an index,
-    /// truncated, damaged or of a newer version. The file is never changed.
+    /// truncated, damaged, of a newer version or [compressed](IndexOptions::allow_compressed). The
+    /// file is never changed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         IndexOptions::new().open(path)
     }
@@ -72,16 +75,11 @@ impl Index {
     ///
     /// As for [`Index::open`], with `<bytes>` as the path.
     pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
-        let location = Location::new(Path::new("<bytes>"));
-        let header = Headers::from_bytes(bytes.as_ref()).newest(&location)?;
-        let backing = Backing::Bytes(location, Memory::Owned(Arc::new(bytes)));
-        Ok(Self::new(Arc::new(Snapshot::from_header(
-            backing, header, None,
-        )?)))
+        IndexOptions::new().open_bytes(bytes)
     }
 
-    /// The value of `key`. This touches at most two pages, and the key's extent if it has one.
-    /// It neither allocates nor locks.
+    /// The value of `key`, or the first if it has [several](Index::get_all). This touches at most
+    /// two pages, and the key's extent if it has one. It neither allocates nor locks.
     ///
     /// **The value is not aligned.** Do not cast it to a type with fields such as `u32`. Decode it
     /// with `u32::from_le_bytes`, or copy it with zerocopy's `read_from_bytes`. To borrow it as a
@@ -90,14 +88,37 @@ impl Index {
     /// # Errors
     ///
     /// [`Error::Damaged`](crate::Error::Damaged) if a page that it needs fails its checksum.
+    /// [`Error::Compressed`](crate::Error::Compressed) if a compressed file was allowed and opened:
+    /// use [`Index::read`].
     #[inline(always)]
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
         let key = key.as_ref();
-        self.fast_get(key)
-            .map_or_else(|| self.snapshot.get(key), Ok)
+        let found = match self.snapshot.is_ordinary {
+            true => self.snapshot.fast_get(PageSize::DEFAULT, key),
+            false => self.fast_get_first(key),
+        };
+        found.map_or_else(|| self.get_by_full_lookup(key), Ok)
     }
 
-    /// Inlined only for the usual page size, which then is a constant.
+    /// Errors are left to the full lookup.
+    #[inline(never)]
+    fn fast_get_first(&self, key: &[u8]) -> Option<Option<&[u8]>> {
+        let stored = self.snapshot.fast_get(self.snapshot.page_size(), key)?;
+        match self.snapshot.codec.format().is_plain() {
+            true => Some(stored),
+            false => self.snapshot.first_value(stored).ok(),
+        }
+    }
+
+    #[inline(never)]
+    fn get_by_full_lookup(&self, key: &[u8]) -> Result<Option<&[u8]>> {
+        match self.snapshot.codec.format().is_plain() {
+            true => self.snapshot.get(key),
+            false => self.snapshot.first_value(self.snapshot.get(key)?),
+        }
+    }
+
+    /// The stored bytes of `key`. Inlined only for the usual page size, which then is a constant.
     #[inline(always)]
     fn fast_get(&self, key: &[u8]) -> Option<Option<&[u8]>> {
         if self.snapshot.page_size() == PageSize::DEFAULT {
@@ -158,14 +179,15 @@ impl Index {
         GetMany::new(&self.snapshot, keys.into_iter())
     }
 
-    /// Every key with its value, in no useful order. The scan reads the file ahead of its position.
+    /// Every key with its value, in no useful order. A key with several values comes once for each,
+    /// in a row and in their order. The scan reads the file ahead of its position.
     ///
     /// A damaged block or extent yields one error, and the scan then continues.
     pub fn iter(&self) -> Iter<'_> {
         Iter::new(&self.snapshot)
     }
 
-    /// The number of records.
+    /// The number of records, which is the number of keys.
     #[must_use]
     pub fn len(&self) -> u64 {
         self.snapshot.header.totals.records
@@ -220,12 +242,13 @@ impl Index {
         let Some(snapshot) = self.snapshot.refreshed(Access::Read)? else {
             return Ok(false);
         };
+        snapshot.check_compression(self.options.allow_compressed)?;
         let replaced = !snapshot.backing.is(&self.snapshot.backing);
         let newer = Self {
             snapshot: Arc::new(snapshot),
-            preload: self.preload,
+            options: self.options.clone(),
         };
-        if newer.preload && replaced {
+        if newer.options.preload && replaced {
             newer.preload()?;
         }
         *self = newer;
@@ -255,41 +278,3 @@ impl fmt::Debug for Index {
 // A snapshot never changes, so a panic cannot leave one half-changed.
 impl std::panic::UnwindSafe for Index {}
 impl std::panic::RefUnwindSafe for Index {}
-
-/// How to open an [`Index`].
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct IndexOptions {
-    preload: bool,
-}
-
-impl IndexOptions {
-    /// The options of [`Index::open`].
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Whether to [preload](Index::preload) the file. A [refresh](Index::refresh) then also
-    /// preloads any file that has replaced it. Off by default.
-    pub fn preload(mut self, preload: bool) -> Self {
-        self.preload = preload;
-        self
-    }
-
-    /// Opens the newest commit of a file.
-    ///
-    /// # Errors
-    ///
-    /// As for [`Index::open`] and [`Index::preload`].
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Index> {
-        let snapshot = Snapshot::open(&Location::new(path.as_ref()), Access::Read)?;
-        let index = Index {
-            snapshot: Arc::new(snapshot),
-            preload: self.preload,
-        };
-        if self.preload {
-            index.preload()?;
-        }
-        Ok(index)
-    }
-}

@@ -9,12 +9,13 @@ use std::sync::Arc;
 use super::Damage;
 use crate::format::block::{Block, Head};
 use crate::format::commit::{Commit, CommitHead};
-use crate::format::header::Header;
+use crate::format::header::{DictionaryHead, Header};
 use crate::format::record::Totals;
-use crate::format::{Fault, Fill, PageSize, Params, Part, Seed, Shape};
+use crate::format::{Fault, Fill, PageSize, Params, Part, Seed, Shape, ValueFormat};
 use crate::snapshot::{Backing, Snapshot};
 use crate::storage::headers::Headers;
 use crate::storage::{Access, Handle, Location};
+use crate::values::Codec;
 use crate::{Error, Result};
 
 /// How much is read at a time: a multiple of every page size.
@@ -27,6 +28,8 @@ pub(super) struct DamagedFile {
     /// The newest header. If both are lost, one is made up from the last commit record.
     pub header: Header,
     pub headers_lost: bool,
+    /// It may lack its dictionary, and then so does the snapshot's.
+    pub codec: Codec,
     /// The commit that the header names, or the damage that keeps it from opening.
     pub snapshot: Result<Snapshot, Damage>,
 }
@@ -46,12 +49,23 @@ impl DamagedFile {
             }
             header => (header?, false),
         };
-        let snapshot =
-            match Snapshot::from_header(Backing::File(handle.clone()), header.clone(), None) {
-                Ok(snapshot) => Ok(snapshot),
-                Err(error) => Err(Damage::of_error(error, header.params.page_size)?),
-            };
-        Ok(Self {
+        let snapshot = match Snapshot::with_any_dictionary(
+            Backing::File(handle.clone()),
+            header.clone(),
+            None,
+        ) {
+            Ok(snapshot) => Ok(snapshot),
+            Err(error) => Err(Damage::of_error(error, header.params.page_size)?),
+        };
+        let mut failure = Ok(());
+        let codec = Codec::read(&header, |at, count| {
+            read_range(&handle, len, at, count).unwrap_or_else(|error| {
+                failure = Err(error);
+                None
+            })
+        });
+        failure.map(|()| Self {
+            codec,
             handle,
             len,
             headers,
@@ -61,14 +75,20 @@ impl DamagedFile {
         })
     }
 
-    pub fn header_damage(&self) -> Vec<Damage> {
+    /// The damage to the headers and the dictionary.
+    pub fn damage_at_start(&self) -> Vec<Damage> {
         let fault = if self.headers_lost {
             Fault::Headers
         } else {
             Fault::OneHeader
         };
-        let damage = |offset| Damage::new(fault.at(offset), self.header.params.page_size);
-        self.headers.invalid().map(damage).collect()
+        let page_size = self.header.params.page_size;
+        let dictionary = Fault::Dictionary.at(page_size.data_start());
+        let faults = self.headers.invalid().map(|offset| fault.at(offset));
+        let faults = faults.chain(self.codec.lacks_dictionary().then_some(dictionary));
+        faults
+            .map(|fault_at| Damage::new(fault_at, page_size))
+            .collect()
     }
 
     /// Views a whole page as a block, trusting the number of cells that the page states.
@@ -138,12 +158,18 @@ fn header_of_last_commit(handle: &Handle, len: u64) -> Result<Option<Header>> {
             return Ok(None);
         };
         let whole = is_whole_commit(handle, std::mem::replace(&mut limit, at), at, head)?;
-        let (Some(page_size), Some(record_len), true) = (
-            PageSize::new(head.page_size.get()),
-            head.record_len(),
-            whole,
-        ) else {
+        let (Some(page_size), Some(record_len), true) =
+            (PageSize::new(head.page_size()), head.record_len(), whole)
+        else {
             return Ok(None);
+        };
+        let value_format = ValueFormat::from_flags(head.reader_flags()).map_err(|flags| {
+            let path = handle.location.name();
+            Error::UnknownReaderFlags { path, flags }
+        })?;
+        let dictionary = match value_format.compressed {
+            true => handle.read_at(page_size.data_start(), size_of::<DictionaryHead>())?,
+            false => Vec::new(),
         };
         Ok(Some(Header {
             params: Params {
@@ -152,12 +178,15 @@ fn header_of_last_commit(handle: &Handle, len: u64) -> Result<Option<Header>> {
                 fill: Fill::DEFAULT,
                 salt: head.salt.get(),
                 part: Part::WHOLE,
+                value_format,
             },
             unknown_writer_flags: 0,
             sequence: head.sequence.get(),
             commit_at: at,
             length: at + record_len,
             totals: Totals::default(),
+            values: 0,
+            dictionary: DictionaryHead::of(&dictionary),
             metadata: Arc::default(),
         }))
     })

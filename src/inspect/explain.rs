@@ -31,7 +31,7 @@ pub struct Explanation {
     /// Whether the away filter said that the key may be in its second block. It is `None` if the
     /// first block had the key.
     pub filter: Option<bool>,
-    /// The length of the value, if the key is present.
+    /// The length of the value that [`Index::read`] gives, if the key is present.
     pub value_len: Option<u64>,
     /// The bytes of the file that hold the key and value, if they lie in an extent.
     pub extent: Option<Range<u64>>,
@@ -59,7 +59,7 @@ pub struct Walk {
 ///
 /// # Errors
 ///
-/// As for [`Index::get`].
+/// As for [`Index::read`].
 pub fn explain(index: &Index, key: impl AsRef<[u8]>) -> Result<Explanation> {
     let (snapshot, key) = (&*index.snapshot, key.as_ref());
     let hash = snapshot.seed().hash(key);
@@ -112,9 +112,16 @@ impl Explanation {
         ) {
             (Probe::Found { cell, record }, _) => {
                 compared.truncate(1 + compared.iter().take_while(|&&c| c != cell as u32).count());
-                self.value_len = snapshot
-                    .value(Some(record.body))?
-                    .map(|value| value.len() as u64);
+                let stored = snapshot.value(Some(record.body))?.unwrap_or_default();
+                let len = |item| Ok(snapshot.codec.decode(item, &mut Vec::new())?.len() as u64);
+                let first = snapshot
+                    .codec
+                    .items(stored)
+                    .next()
+                    .map(|item| item.and_then(len));
+                self.value_len = first
+                    .transpose()
+                    .map_err(|fault| snapshot.value_fault(stored, fault))?;
                 self.extent = record.stub().map(Stub::extent);
                 cell
             }

@@ -23,8 +23,14 @@ pub struct Info {
     pub part: Option<(u32, u32)>,
     /// The fill that builds and compactions aim for.
     pub fill: f64,
-    /// The number of records.
+    /// The number of records, which is the number of keys.
     pub records: u64,
+    /// The number of values of all keys together.
+    pub values: u64,
+    /// Whether a key can have [several values](crate::OnDuplicate::All).
+    pub several_values: bool,
+    /// Whether the values are [compressed](crate::BuildOptions::compress).
+    pub compressed: bool,
     /// The length of the file now.
     pub file_bytes: u64,
     /// The length of the file at this commit.
@@ -66,6 +72,9 @@ pub fn info(index: &Index) -> Result<Info> {
         part: (part != Part::WHOLE).then_some((part.number(), part.count())),
         fill: header.params.fill.share(),
         records: header.totals.records,
+        values: header.value_count(),
+        several_values: header.params.value_format.lists,
+        compressed: header.params.value_format.compressed,
         file_bytes: snapshot.backing.len()?,
         committed_bytes: header.length,
         live_bytes: if may_have_dead_blocks(header) {

@@ -10,6 +10,7 @@ use crate::format::header::{HEADER_LEN, HEADERS_LEN};
 use crate::format::record::Body;
 use crate::format::{Fault, Hash, PageNo};
 use crate::snapshot::Snapshot;
+use crate::values::Codec;
 use crate::{Error, Result};
 
 /// One page of a file: see [`page`].
@@ -50,6 +51,12 @@ pub enum PageKind {
     },
     /// Parts of extents, padding, or unrecognised bytes.
     Data,
+    /// A part of the dictionary of a compressed file. Extents may follow its end.
+    #[non_exhaustive]
+    Dictionary {
+        /// Whether the whole dictionary passes its checksum.
+        valid: bool,
+    },
 }
 
 /// A decoded block.
@@ -104,8 +111,10 @@ pub enum Content {
     Inline {
         /// The key.
         key: Vec<u8>,
-        /// The value.
+        /// The value, or the first of several. It is decoded if it was compressed.
         value: Vec<u8>,
+        /// The key's other values.
+        more_values: Vec<Vec<u8>>,
     },
     /// A stub, which points to an extent.
     #[non_exhaustive]
@@ -115,7 +124,7 @@ pub enum Content {
         /// The bytes of the file that hold the key and then the value.
         extent: Range<u64>,
     },
-    /// A record that runs past the end of the page.
+    /// A record that runs past the end of the page, or whose values cannot be decoded.
     Unreadable,
 }
 
@@ -149,6 +158,9 @@ pub fn page(path: impl AsRef<Path>, number: u64) -> Result<Page> {
                 fields: raw.fields(),
             });
         (kinds.collect(), Some(true))
+    } else if offset < page_size.data_start() + file.header.dictionary.len() {
+        let valid = !file.codec.lacks_dictionary();
+        (vec![PageKind::Dictionary { valid }], Some(true))
     } else {
         let (kind, live) = decode_data(&file, &bytes, at)?;
         (vec![kind], file.snapshot.is_ok().then_some(live))
@@ -251,7 +263,9 @@ fn decode_block(file: &DamagedFile, page: &[u8], at: PageNo) -> Option<BlockPage
             offset: block.offset(cell) as u32,
             initial_cell: position.map(|position| position.scale(block.shape.cells()) as u32),
             away: position.is_some() && live.is_some_and(is_away),
-            content: record.map_or(Content::Unreadable, |record| Content::of(record.body)),
+            content: record
+                .and_then(|record| Content::of(record.body, &file.codec))
+                .unwrap_or(Content::Unreadable),
         }
     });
     Some(BlockPage {
@@ -272,17 +286,24 @@ fn decode_block(file: &DamagedFile, page: &[u8], at: PageNo) -> Option<BlockPage
 }
 
 impl Content {
-    fn of(body: Body<'_>) -> Self {
-        match body {
-            Body::Inline { key, value } => Self::Inline {
-                key: key.into(),
-                value: value.into(),
-            },
+    fn of(body: Body<'_>, codec: &Codec) -> Option<Self> {
+        Some(match body {
+            Body::Inline { key, value } => {
+                let mut buffer = Vec::new();
+                let mut values = codec
+                    .items(value)
+                    .map(|item| Some(codec.decode(item.ok()?, &mut buffer).ok()?.to_vec()));
+                Self::Inline {
+                    key: key.into(),
+                    value: values.next()??,
+                    more_values: values.collect::<Option<_>>()?,
+                }
+            }
             Body::Extent(stub) => Self::Extent {
                 key_len: stub.key_len() as u32,
                 extent: stub.extent(),
             },
-        }
+        })
     }
 }
 

@@ -38,6 +38,10 @@ pub struct Salvage {
 /// every page is tried, and the latest readable version of each key is kept.
 /// [`Salvage::may_be_stale`] then says whether some of those may be out of date.
 ///
+/// A key keeps all its values or is lost whole. A compressed file gives a compressed file, with a
+/// new dictionary. If the old [dictionary](Fault::Dictionary) is damaged, only the keys whose values
+/// were all stored uncompressed are left.
+///
 /// # Errors
 ///
 /// - [`Error::AlreadyExists`](crate::Error::AlreadyExists) if there is a file at `to`.
@@ -53,15 +57,16 @@ pub fn salvage(
     let to = Location::for_copy(to.as_ref(), &file.handle)?;
     to.refuse_existing()?;
     let header = &file.header;
-    let mut builder = BuildOptions::new()
-        .or_those_of(header)
-        .on_duplicate(OnDuplicate::First)
-        .create_at(&to)?;
-    let mut damage = file.header_damage();
+    let options = match file.snapshot {
+        Ok(_) => BuildOptions::copy_of(header),
+        Err(_) => BuildOptions::copy_of(header).on_duplicate(OnDuplicate::First),
+    };
+    let (mut builder, mut damage) = (options.create_at(&to)?, file.damage_at_start());
     // A lost header may have named a later commit, if there is anything later in the file.
-    let mut may_be_stale = file.headers_lost || (!damage.is_empty() && file.len > header.length);
+    let lost_one = file.headers.invalid().next().is_some();
+    let mut may_be_stale = file.headers_lost || (lost_one && file.len > header.length);
     match &file.snapshot {
-        Ok(snapshot) => copy_live(snapshot, &mut builder, &mut damage, &mut progress)?,
+        Ok(snapshot) => copy_live(&file, snapshot, &mut builder, &mut damage, &mut progress)?,
         Err(cause) => {
             damage.push(*cause);
             may_be_stale |= may_have_dead_blocks(header);
@@ -84,7 +89,26 @@ pub fn salvage(
     })
 }
 
+/// Copies all the values of a key, or none of them. `at` is their place in the file.
+fn copy_record(
+    file: &DamagedFile,
+    (record, at): ((&[u8], &[u8]), u64),
+    builder: &mut Builder,
+    damage: &mut Vec<Damage>,
+) -> Result<()> {
+    let page_size = file.header.params.page_size;
+    let damaged = |fault: Fault| file.handle.location.damaged(fault.at(at), page_size);
+    match file.codec.check(record.1) {
+        Ok(_) => builder.insert_stored(record, &file.codec, 0, damaged)?,
+        // That damage is listed once, for all the records that it costs.
+        Err(Fault::Dictionary) => {}
+        Err(fault) => damage.push(Damage::new(fault.at(at), page_size)),
+    }
+    Ok(())
+}
+
 fn copy_live(
+    file: &DamagedFile,
     snapshot: &Snapshot,
     builder: &mut Builder,
     damage: &mut Vec<Damage>,
@@ -93,7 +117,10 @@ fn copy_live(
     let (mut records, total) = (Iter::new(snapshot), snapshot.header.totals.records);
     for (done, record) in (0u64..).zip(std::iter::from_fn(|| records.next_record())) {
         match record {
-            Ok((key, value)) => builder.insert(key, value)?,
+            Ok(record) => {
+                let at = snapshot.region.offset_of(record.1).unwrap_or_default();
+                copy_record(file, (record, at), builder, damage)?;
+            }
             Err(fault_at) => damage.push(Damage::new(fault_at, snapshot.page_size())),
         }
         if done.is_multiple_of(1 << 16) {
@@ -123,11 +150,14 @@ fn copy_every_page(
         };
         for record in block.occupied().filter_map(|cell| block.record(cell).ok()) {
             match record.body {
-                Body::Inline { key, value } => builder.insert(key, value)?,
+                Body::Inline { key, value } => {
+                    copy_record(file, ((key, value), at), builder, damage)?
+                }
                 Body::Extent(stub) if seen.insert(stub.offset()) => {
                     match read_range(&file.handle, end, stub.offset(), stub.extent_len())? {
                         Some(extent) if stub.accepts(&extent) => {
-                            builder.insert(&extent[..stub.key_len()], &extent[stub.key_len()..])?;
+                            let record = extent.split_at(stub.key_len());
+                            copy_record(file, (record, stub.offset()), builder, damage)?;
                         }
                         _ => damage.push(Damage::new(
                             Fault::ExtentChecksum.at(stub.offset()),

@@ -20,8 +20,13 @@ pub struct Stats {
     pub extents: u64,
     /// The keys, in blocks and in extents.
     pub key_bytes: u64,
-    /// The values, in blocks and in extents.
+    /// The values, in blocks and in extents, as they are stored: compressed, or with their lengths
+    /// in a list.
     pub value_bytes: u64,
+    /// The dictionary of a compressed file.
+    pub dictionary_bytes: u64,
+    /// The number of tokens in that dictionary.
+    pub dictionary_tokens: u64,
     /// The lengths that precede records, and the stubs that name extents.
     pub framing_bytes: u64,
     /// The tags and offsets of all cells, empty ones too.
@@ -75,7 +80,12 @@ pub fn stats(index: &Index, mut progress: impl FnMut(u64, u64)) -> Result<Stats>
     stats.pages_per_hit = 1.0 + stats.away as f64 / stats.records.max(1) as f64;
     let commit_records: u64 = snapshot.chain.iter().map(|link| link.len).sum();
     stats.directory_bytes = snapshot.page_size().data_start() + commit_records;
+    if let Some(dictionary) = snapshot.codec.dictionary() {
+        stats.dictionary_bytes = dictionary.bytes().len() as u64;
+        stats.dictionary_tokens = dictionary.listed() as u64;
+    }
     let live = [
+        stats.dictionary_bytes,
         stats.key_bytes,
         stats.value_bytes,
         stats.framing_bytes,

@@ -69,8 +69,9 @@ pub struct Verification {
     pub extents: u64,
 }
 
-/// Checks both headers and their totals, the commit records, and every live block and extent.
-/// Each key must be stored once, in one of its two blocks, where a lookup finds it.
+/// Checks both headers and their totals, the commit records, the dictionary, and every live block and
+/// extent. Each key must be stored once, in one of its two blocks, where a lookup finds it. Its values
+/// must be in the form that the file declares.
 ///
 /// The check continues after it finds damage. If both headers are lost, it starts from the last
 /// complete commit record. Dead pages are not checked. It can run while a writer commits.
@@ -110,7 +111,7 @@ pub(crate) fn verify_at(
     };
     match DamagedFile::new(handle, headers) {
         Ok(file) => {
-            report.damage = file.header_damage();
+            report.damage = file.damage_at_start();
             let totals = (!file.headers_lost).then_some(file.header.totals);
             match &file.snapshot {
                 Ok(snapshot) => Checker::new(snapshot, &mut report).check_all(totals, progress),
@@ -131,6 +132,8 @@ struct Checker<'a> {
     ahead: ReadAhead<'a>,
     report: &'a mut Verification,
     totals: Totals,
+    /// `None` once the values of some key could not be counted.
+    values: Option<u64>,
     spans: Vec<(usize, usize)>,
 }
 
@@ -141,6 +144,7 @@ impl<'a> Checker<'a> {
             ahead: snapshot.read_ahead(),
             report,
             totals: Totals::default(),
+            values: Some(0),
             spans: Vec::new(),
         }
     }
@@ -169,7 +173,9 @@ impl<'a> Checker<'a> {
             progress(done, segments.len() as u64);
         }
         self.report.records = self.totals.records;
-        if totals.is_some_and(|expected| expected != self.totals) {
+        let values = self.snapshot.header.value_count();
+        let values_differ = self.values.is_some_and(|counted| counted != values);
+        if totals.is_some_and(|expected| expected != self.totals || values_differ) {
             self.add_damage(Fault::Counts.at(0));
         }
     }
@@ -200,7 +206,14 @@ impl<'a> Checker<'a> {
         let snapshot = self.snapshot;
         let fault_at = |fault| snapshot.block_fault(segment, number, fault);
         let (hash, blocks) = (record.hash(snapshot.seed()), segment.shape.blocks());
-        let key = self.key_of(record, hash, fault_at(Fault::BlockLayout))?;
+        let counted = self.values.take();
+        let (key, stored) = self.contents(record, hash, fault_at(Fault::BlockLayout))?;
+        match snapshot.codec.check(stored) {
+            Ok(count) => self.values = counted.map(|counted| counted + count),
+            // That damage is already listed.
+            Err(Fault::Dictionary) => {}
+            Err(fault) => self.add_damage(snapshot.value_fault(stored, fault)),
+        }
         let position = hash.position_in(number, blocks).filter(|_| {
             segment.hashes().contains(&hash) && snapshot.header.params.part.stretch(hash).is_ok()
         });
@@ -230,26 +243,26 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks that a record is inline or in an extent as its size requires, and that its extent is
-    /// sound. Returns its key.
-    fn key_of<'r>(
+    /// sound. Returns its key and its stored bytes.
+    fn contents<'r>(
         &mut self,
         record: Record<'r>,
         hash: Hash,
         wrong_kind: FaultAt,
-    ) -> Result<&'r [u8], FaultAt>
+    ) -> Result<(&'r [u8], &'r [u8]), FaultAt>
     where
         'a: 'r,
     {
         let limit = self.snapshot.page_size().inline_limit();
         match record.body {
-            Body::Inline { key, value } if key.len() + value.len() <= limit => Ok(key),
+            Body::Inline { key, value } if key.len() + value.len() <= limit => Ok((key, value)),
             Body::Extent(stub) if stub.extent_len() > limit as u64 => {
                 self.report.extents += 1;
-                let (key, _) = self.snapshot.scan_record(record, &self.ahead)?;
+                let (key, stored) = self.snapshot.scan_record(record, &self.ahead)?;
                 let seed = self.snapshot.seed();
                 let matches = seed.hash(key) == hash && stub.stands_for(key, hash, seed);
                 if matches {
-                    Ok(key)
+                    Ok((key, stored))
                 } else {
                     Err(Fault::Extent.at(stub.offset()))
                 }

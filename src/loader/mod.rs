@@ -4,6 +4,7 @@
 
 pub(crate) mod key_table;
 mod output;
+pub(crate) mod recode;
 pub(crate) mod snapshot_source;
 pub(crate) mod sorted_source;
 

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::Source;
 use crate::Result;
 use crate::format::directory::{self, Segment};
-use crate::format::header::{HEADERS_LEN, Header};
+use crate::format::header::{DictionaryHead, HEADERS_LEN, Header};
 use crate::format::record::Totals;
 use crate::format::{Fault, PageNo, Params, Shape, encode};
 use crate::storage::appender::{Appender, HUGE_CHUNK};
 use crate::storage::{Handle, Location};
+use crate::values::Codec;
 
 pub(crate) struct Output {
     pub(super) location: Location,
@@ -21,6 +22,7 @@ pub(crate) struct Output {
     pub totals: Totals,
     /// How many of the keys that were placed lie in their second block.
     pub away: u64,
+    dictionary: DictionaryHead,
 }
 
 impl Output {
@@ -39,14 +41,20 @@ impl Output {
             segments: Vec::new(),
             totals: Totals::default(),
             away: 0,
+            dictionary: DictionaryHead::default(),
         }
     }
 
-    pub fn new_file(handle: &Handle, params: Params) -> Result<Self> {
+    /// Starts a file with the dictionary of `codec`, if that has one.
+    pub fn new_file(handle: &Handle, params: Params, codec: &Codec) -> Result<Self> {
         // The headers are written apart, so that they do not share a huge page of the cache: each
         // commit would pay for its size.
         let mut output = Self::appending(handle, params, HEADERS_LEN as u64, HUGE_CHUNK);
         output.appender.pad_to(params.page_size.data_start())?;
+        if let Some(dictionary) = codec.dictionary() {
+            output.appender.write(dictionary.bytes())?;
+            output.dictionary = DictionaryHead::of(dictionary.bytes());
+        }
         Ok(output)
     }
 
@@ -73,7 +81,8 @@ impl Output {
     }
 
     /// Ends a new file with the commit record of all its segments, and returns its header.
-    pub fn finish_file(&mut self, metadata: Arc<[u8]>) -> Result<Header> {
+    /// `values` is as in [`Header`].
+    pub fn finish_file(&mut self, metadata: Arc<[u8]>, values: u64) -> Result<Header> {
         let changes = directory::changes_since(&self.segments, PageNo(0));
         let commit = self.appender.finish(&changes, 0, 0)?;
         Ok(Header {
@@ -83,6 +92,8 @@ impl Output {
             commit_at: commit.commit_at,
             length: commit.length,
             totals: self.totals,
+            values,
+            dictionary: self.dictionary,
             metadata,
         })
     }

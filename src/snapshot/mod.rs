@@ -5,6 +5,7 @@ mod fast_lookup;
 pub(crate) mod group;
 pub(crate) mod lookup;
 mod request;
+mod values;
 
 use std::sync::Arc;
 
@@ -20,6 +21,7 @@ use crate::storage::headers::Headers;
 use crate::storage::memory::{Memory, Region};
 use crate::storage::read_ahead::ReadAhead;
 use crate::storage::{Access, Handle, Location};
+use crate::values::Codec;
 use crate::{Error, Result};
 
 /// Where a snapshot's bytes come from.
@@ -74,6 +76,9 @@ pub(crate) struct Snapshot {
     /// The commit records that make up the directory, oldest first.
     pub chain: Vec<ChainLink>,
     pub region: Region,
+    pub codec: Codec,
+    /// Whether values are plain and pages have the default size. A lookup tests both at once.
+    pub is_ordinary: bool,
     checked: Arc<Checked>,
 }
 
@@ -108,14 +113,29 @@ impl Snapshot {
         if header == self.header {
             return Ok(None);
         }
-        let follows = header.params == self.header.params
+        let follows = (header.params, header.dictionary)
+            == (self.header.params, self.header.dictionary)
             && header.sequence > self.header.sequence
             && header.commit_at >= self.header.length;
         Self::from_header(self.backing.clone(), header, follows.then_some(self)).map(Some)
     }
 
-    /// `earlier` is an earlier commit of the same file, whose mapping and directory are reused.
+    /// `earlier` is an earlier commit of the same file, whose mapping, directory and dictionary are
+    /// reused.
     pub fn from_header(backing: Backing, header: Header, earlier: Option<&Self>) -> Result<Self> {
+        let snapshot = Self::with_any_dictionary(backing, header, earlier)?;
+        match snapshot.codec.lacks_dictionary() {
+            true => Err(snapshot.damaged(snapshot.value_fault(&[], Fault::Dictionary))),
+            false => Ok(snapshot),
+        }
+    }
+
+    /// Like [`Self::from_header`], but a damaged dictionary is no error.
+    pub fn with_any_dictionary(
+        backing: Backing,
+        header: Header,
+        earlier: Option<&Self>,
+    ) -> Result<Self> {
         // The length is read after the header: a file is always as long as its headers say.
         let (expected, found) = (header.length, backing.len()?);
         if found < expected {
@@ -148,7 +168,13 @@ impl Snapshot {
         };
         let (directory, chain) = read_directory(&header, earlier, read)
             .map_err(|fault_at| backing.location().damaged(fault_at, page_size))?;
+        let codec = earlier.map_or_else(
+            || Codec::read(&header, read),
+            |earlier| earlier.codec.clone(),
+        );
         Ok(Self {
+            is_ordinary: page_size == PageSize::DEFAULT && codec.format().is_plain(),
+            codec,
             backing,
             header,
             directory,
@@ -315,7 +341,8 @@ fn read_directory<'a>(
             head.sequence.get() == sequence
                 && head.seed.get() == params.seed.0
                 && head.salt.get() == params.salt
-                && head.page_size.get() as usize == params.page_size.bytes()
+                && head.page_size() as usize == params.page_size.bytes()
+                && head.reader_flags() == params.value_format.flags()
                 && at + len <= limit
         });
         let commit = commit.ok_or(Fault::Commit.at(at))?;

@@ -6,9 +6,12 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
+use parking_lot::{RwLock, RwLockReadGuard};
+use zerocopy::IntoBytes;
+
 use super::Bucket;
 use crate::Result;
-use crate::format::record::{Body, Record, Stub, UNWRITTEN};
+use crate::format::record::{self, Body, Record, Stub, UNWRITTEN};
 use crate::format::{Params, Seed};
 use crate::storage::appender::{Appender, HUGE_CHUNK};
 use crate::storage::scratch::Scratch;
@@ -20,7 +23,8 @@ const LARGE: u64 = 16 << 10;
 
 /// Their stubs have offsets from [`UNWRITTEN`] on, so they can be told from those of a file.
 pub(crate) struct SpilledExtents {
-    scratch: Scratch,
+    /// The loader's threads add to it when they join lists or compress values.
+    scratch: RwLock<Scratch>,
     count: u64,
     /// The new index that `scratch` writes to, if it does.
     index: Option<Handle>,
@@ -49,7 +53,7 @@ impl SpilledExtents {
 
     fn with(scratch: Scratch, index: Option<Handle>) -> Self {
         Self {
-            scratch,
+            scratch: scratch.into(),
             count: 0,
             index,
             in_place: false,
@@ -57,12 +61,12 @@ impl SpilledExtents {
     }
 
     pub fn append(&mut self, seed: Seed, key: &[u8], value: &[u8]) -> Result<Stub> {
-        let stub = Stub::new(seed, key, value, UNWRITTEN + self.scratch.len());
-        let written = self.scratch.written();
-        self.scratch.append(key)?;
-        self.scratch.append(value)?;
+        let stub = Stub::new(seed, key, value, UNWRITTEN + self.scratch.get_mut().len());
+        let written = self.scratch.get_mut().written();
+        self.scratch.get_mut().append(key)?;
+        self.scratch.get_mut().append(value)?;
         self.count += 1;
-        if let (Some(index), len @ 1..) = (&self.index, self.scratch.written() - written)
+        if let (Some(index), len @ 1..) = (&self.index, self.scratch.get_mut().written() - written)
             && self.count <= self.most_records()
         {
             index.file.will_sync(written, len);
@@ -70,14 +74,64 @@ impl SpilledExtents {
         Ok(stub)
     }
 
+    /// A thread must not hold two guards: a waiting writer would block the second.
+    fn scratch(&self) -> RwLockReadGuard<'_, Scratch> {
+        self.scratch.read()
+    }
+
+    /// Encodes a record in `out`, with an extent here if it needs one. `value` must give the
+    /// function that it is passed `len` bytes, which are within the limit.
+    pub fn record<'a>(
+        &self,
+        params: Params,
+        (key, len): (&[u8], u64),
+        out: &'a mut Vec<u8>,
+        value: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
+    ) -> Result<Record<'a>> {
+        out.clear();
+        if key.len() as u64 + len <= params.page_size.inline_limit() as u64 {
+            record::push_lengths(out, key.len(), len as usize);
+            out.extend_from_slice(key);
+            value(&mut |piece| {
+                out.extend_from_slice(piece);
+                Ok(())
+            })?;
+        } else {
+            let (mut scratch, mut checksum) = (self.scratch.write(), crc32fast::Hasher::new());
+            let offset = UNWRITTEN + scratch.len();
+            let mut write = |piece: &[u8]| {
+                checksum.update(piece);
+                scratch.append(piece)
+            };
+            write(key)?;
+            value(&mut write)?;
+            let stub =
+                Stub::with_checksum(params.seed, key, (len as u32, checksum.finalize()), offset);
+            out.extend_from_slice(stub.as_bytes());
+        }
+        Ok(Record::parse(out).expect("the record was just encoded"))
+    }
+
+    /// A record's value. That of an extent is read into `buffer`, and checked.
+    pub fn value<'a>(&self, record: Record<'a>, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let stub = match record.body {
+            Body::Inline { value, .. } => return Ok(value),
+            Body::Extent(stub) => stub,
+        };
+        buffer.resize(stub.extent_len() as usize, 0);
+        self.scratch().read(buffer, offset_of(stub))?;
+        let value = stub.accepts(buffer).then(|| &buffer[stub.key_len()..]);
+        value.ok_or_else(|| self.scratch().corrupt())
+    }
+
     /// The most records among which these extents are [`LARGE`].
     fn most_records(&self) -> u64 {
-        self.scratch.len() / LARGE
+        self.scratch().len() / LARGE
     }
 
     /// Whether any have left memory.
     pub fn are_written(&self) -> bool {
-        self.scratch.written() > 0
+        self.scratch().written() > 0
     }
 
     /// Leaves them where they are in the index, if they are large and no key of `buckets` repeats,
@@ -93,9 +147,10 @@ impl SpilledExtents {
         if !are_distinct_and_at_most(buckets, self.most_records())? {
             return Ok(None);
         }
-        let written = self.scratch.written();
+        let written = self.scratch().written();
         let mut appender = Appender::new(index.clone(), params, written, HUGE_CHUNK);
-        self.copy_range(written, self.scratch.len() - written, &mut appender)?;
+        let rest = self.scratch().len() - written;
+        self.copy_range(written, rest, &mut appender)?;
         self.in_place = true;
         Ok(Some(appender))
     }
@@ -106,7 +161,7 @@ impl SpilledExtents {
             Body::Inline { key, .. } => Ok(key.into()),
             Body::Extent(stub) => {
                 let mut key = vec![0; stub.key_len()];
-                self.scratch.read(&mut key, offset_of(stub))?;
+                self.scratch().read(&mut key, offset_of(stub))?;
                 Ok(key.into())
             }
         }
@@ -119,13 +174,13 @@ impl SpilledExtents {
         };
         let mut identical = a.moved_to(b.offset()) == *b;
         if identical {
-            self.scratch
-                .read_pieces(offset_of(a), a.extent_len(), |start, piece| {
-                    let mut other = vec![0; piece.len()];
-                    self.scratch.read(&mut other, offset_of(b) + start)?;
-                    identical &= piece == other;
-                    Ok(())
-                })?;
+            let scratch = self.scratch();
+            scratch.read_pieces(offset_of(a), a.extent_len(), |start, piece| {
+                let mut other = vec![0; piece.len()];
+                scratch.read(&mut other, offset_of(b) + start)?;
+                identical &= piece == other;
+                Ok(())
+            })?;
         }
         Ok(identical)
     }
@@ -143,7 +198,7 @@ impl SpilledExtents {
 
     fn copy_range(&self, offset: u64, len: u64, out: &mut Appender) -> Result<()> {
         let write = |_, piece: &[u8]| out.write(piece).map(drop);
-        self.scratch.read_pieces(offset, len, write)
+        self.scratch().read_pieces(offset, len, write)
     }
 }
 

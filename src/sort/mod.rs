@@ -6,6 +6,7 @@
 mod buckets;
 mod estimate;
 mod extents;
+mod lists;
 mod queue;
 mod spill;
 
@@ -15,6 +16,7 @@ pub(crate) use buckets::{Bucket, BucketEntry};
 use buckets::{BucketWriter, FAN_BITS};
 pub(crate) use estimate::SizeEstimator;
 pub(crate) use extents::SpilledExtents;
+pub(crate) use lists::{ListBuilder, Lists};
 pub(crate) use queue::BucketQueue;
 
 use crate::format::record::{self, MAX_PREFIX_LEN};

@@ -9,7 +9,7 @@ use crate::storage::scratch::Scratch;
 /// so a build needs little more of either than the index does.
 const GROUP_LEN: usize = 64;
 
-/// Where in its group a chunk lies.
+/// Where some bytes were set aside.
 pub(super) struct Chunk {
     offset: u64,
     pub len: u32,
@@ -17,6 +17,15 @@ pub(super) struct Chunk {
 }
 
 impl Chunk {
+    pub fn append(scratch: &mut Scratch, bytes: &[u8]) -> Result<Self> {
+        let chunk = Self {
+            offset: scratch.len(),
+            len: bytes.len() as u32,
+            checksum: crc32fast::hash(bytes),
+        };
+        scratch.append(bytes).map(|()| chunk)
+    }
+
     pub fn read<'a>(&self, scratch: &Scratch, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         buffer.resize(self.len as usize, 0);
         scratch.read(buffer, self.offset)?;
@@ -59,12 +68,7 @@ impl SpillGroups {
     /// Copies `bytes` and empties it. Its buffer is in cache, so it is filled again.
     pub fn store(&mut self, bucket: usize, bytes: &mut Vec<u8>) -> Result<()> {
         let SpillGroup { chunks, scratch } = &mut self.0[bucket / GROUP_LEN];
-        chunks[bucket % GROUP_LEN].push(Chunk {
-            offset: scratch.len(),
-            len: bytes.len() as u32,
-            checksum: crc32fast::hash(bytes),
-        });
-        scratch.append(bytes)?;
+        chunks[bucket % GROUP_LEN].push(Chunk::append(scratch, bytes)?);
         bytes.clear();
         Ok(())
     }

@@ -94,6 +94,12 @@ impl Region {
         Some(unsafe { self.unchecked(offset, len as usize) })
     }
 
+    /// Where `bytes` start, if they are a part of the region.
+    pub fn offset_of(&self, bytes: &[u8]) -> Option<u64> {
+        let offset = bytes.as_ptr().addr().checked_sub(self.base.addr().get())? as u64;
+        (offset < self.len).then_some(offset)
+    }
+
     /// A whole page, with fewer checks than [`Self::slice`] where `page_size` is a constant.
     #[inline(always)]
     pub fn page(&self, page_size: PageSize, page: PageNo) -> Option<&[u8]> {

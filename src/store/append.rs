@@ -1,6 +1,7 @@
 //! Writing a draft to the end of its file: new extents, changed blocks, and a commit record.
 
 use super::draft::Draft;
+use crate::format::PageSize;
 use crate::format::commit::parent_sequence;
 use crate::format::directory::{self, Segment};
 use crate::format::encode::{self, Encoder};
@@ -12,7 +13,15 @@ use crate::storage::appender::{Appender, HUGE_CHUNK, SMALL_CHUNK};
 use crate::{Fault, Result};
 
 /// A commit of more bytes than this is written in huge chunks.
-pub(super) const LARGE_COMMIT: u64 = 32 << 20;
+const LARGE_COMMIT: u64 = 32 << 20;
+
+/// The size of the writes of a commit that has this many blocks.
+pub(super) fn chunk_for(blocks: u64, page_size: PageSize) -> u64 {
+    match blocks * page_size.bytes() as u64 > LARGE_COMMIT {
+        true => HUGE_CHUNK,
+        false => SMALL_CHUNK,
+    }
+}
 
 /// Appends from `start` on, and gives the header that would commit it. Nothing is synced.
 pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header> {
@@ -21,6 +30,7 @@ pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header
         mut segments,
         mut extents,
         totals,
+        values,
         metadata,
         ..
     } = draft;
@@ -29,11 +39,7 @@ pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header
         .flat_map(|segment| &segment.copies)
         .flatten()
         .count();
-    let chunk = if (blocks * base.page_size().bytes()) as u64 > LARGE_COMMIT {
-        HUGE_CHUNK
-    } else {
-        SMALL_CHUNK
-    };
+    let chunk = chunk_for(blocks as u64, base.page_size());
     let mut out = Appender::new(handle.clone(), base.header.params, start, chunk);
 
     let mut encoder = Encoder::default();
@@ -75,6 +81,7 @@ pub(super) fn append(draft: Draft, handle: &Handle, start: u64) -> Result<Header
     let header = Header {
         sequence: base.header.sequence + 1,
         totals,
+        values,
         metadata,
         ..base.header.clone()
     };

@@ -102,7 +102,7 @@ impl Writer {
             let found = Headers::read(&handle)?;
             let newest = known
                 .advanced(found.newest(&handle.location)?)?
-                .map_or(known, Arc::new);
+                .map_or(Ok(known), |newer| shared.accept(newer))?;
             shared.install(&newest);
             super::check_writable(&newest)?;
             return Ok(Some(Self {

@@ -13,6 +13,7 @@ use crate::format::record::{self, Body, Record, Stub, Totals, UNWRITTEN};
 use crate::format::{Fault, FaultAt, Hash};
 use crate::place::path::Search;
 use crate::snapshot::Snapshot;
+use crate::values::{Kept, list};
 
 pub(super) struct Draft {
     pub base: Arc<Snapshot>,
@@ -21,6 +22,8 @@ pub(super) struct Draft {
     /// The keys and values of new stubs, by their stand-in offsets.
     pub extents: HashMap<u64, Box<[u8]>>,
     pub totals: Totals,
+    /// As in the header.
+    pub values: u64,
     pub metadata: Arc<[u8]>,
     next_extent: u64,
     encoded: Vec<u8>,
@@ -39,6 +42,7 @@ impl Draft {
                 .collect(),
             extents: HashMap::new(),
             totals: base.header.totals,
+            values: base.header.values,
             metadata: Arc::clone(&base.header.metadata),
             next_extent: UNWRITTEN,
             encoded: Vec::new(),
@@ -94,6 +98,17 @@ impl Draft {
         }
     }
 
+    /// The number of values in a record's list. A caller may have copied the list, so its extent
+    /// is checked again.
+    fn count_values(&self, record: Record<'_>) -> Result<u64, FaultAt> {
+        let stored = match record.stub() {
+            Some(stub) if self.unwritten(stub).is_none() => self.base.check_extent(stub)?,
+            _ => self.key_and_value(record)?.1,
+        };
+        list::count(stored).ok_or_else(|| self.base.value_fault(stored, Fault::Value))
+    }
+
+    /// The stored bytes of `key`.
     pub fn get(&self, key: &[u8]) -> Result<Option<&[u8]>, FaultAt> {
         let (hash, at) = self.route(key);
         let found = self.find(key, hash, at)?;
@@ -108,10 +123,12 @@ impl Draft {
             return Ok(None);
         };
         let extent = record.stub().map(Stub::offset);
-        self.totals = self
-            .totals
-            .without(Totals::of(&record))
-            .ok_or(Fault::Counts.at(0))?;
+        let totals = self.totals.without(Totals::of(&record));
+        if self.base.codec.format().lists {
+            let values = self.values.checked_sub(self.count_values(record)?);
+            self.values = values.ok_or(Fault::Counts.at(0))?;
+        }
+        self.totals = totals.ok_or(Fault::Counts.at(0))?;
         if let Some(offset) = extent {
             self.extents.remove(&offset);
         }
@@ -129,40 +146,51 @@ impl Draft {
     }
 
     /// After an error the draft must be dropped.
-    pub fn retain(&mut self, mut keep: impl FnMut(&[u8], &[u8]) -> bool) -> Result<(), FaultAt> {
-        let (base, mut unwanted) = (Arc::clone(&self.base), Vec::new());
-        let ahead = base.read_ahead();
+    pub fn retain(&mut self, mut keep: impl FnMut(&[u8], &[u8]) -> bool) -> Result<()> {
+        let (base, mut unwanted, mut shortened) = (Arc::clone(&self.base), Vec::new(), Vec::new());
+        let (ahead, mut buffer) = (base.read_ahead(), Vec::new());
+        let damaged = |fault_at| base.damaged(fault_at);
         for at in 0..self.segments.len() {
             // A removal moves no record to another block, so each is met once.
             for number in 0..self.segments[at].blocks() {
                 let segment = &self.segments[at];
                 base.visit_block(&segment.entry, number, &ahead);
-                let block = segment.block(&base, number)?;
+                let block = segment.block(&base, number).map_err(damaged)?;
                 for cell in block.occupied() {
                     let record = block.record(cell);
                     let record =
-                        record.map_err(|fault| base.block_fault(&segment.entry, number, fault))?;
-                    let (key, value) = self.key_and_value(record)?;
-                    if !keep(key, value) {
-                        unwanted.push(key.to_vec());
+                        record.map_err(|fault| base.block_fault(&segment.entry, number, fault));
+                    let (key, stored) = record
+                        .and_then(|record| self.key_and_value(record))
+                        .map_err(damaged)?;
+                    let kept = base
+                        .codec
+                        .retain(stored, &mut buffer, |value| keep(key, value));
+                    match kept.map_err(|fault| damaged(base.value_fault(stored, fault)))? {
+                        Kept::All => {}
+                        Kept::Some(list) => shortened.push((key.to_vec(), list)),
+                        Kept::None => unwanted.push(key.to_vec()),
                     }
                 }
-                unwanted
-                    .drain(..)
-                    .try_for_each(|key| self.remove(&key).map(drop))?;
+                for key in unwanted.drain(..) {
+                    self.remove(&key).map_err(damaged)?;
+                }
             }
         }
-        Ok(())
+        // A put can move records, so these wait for the end of the scan.
+        shortened
+            .into_iter()
+            .try_for_each(|(key, list)| self.put(&key, &list))
     }
 
     pub fn clear(&mut self) {
         self.segments = self.rebuilder.empty(self.base.header.params);
         self.extents.clear();
-        self.totals = Totals::default();
+        (self.totals, self.values) = (Totals::default(), 0);
     }
 
-    /// The record is within the limits, and of the file's part. After an error the draft must be
-    /// dropped.
+    /// `value` is the key's stored bytes. The record is within the limits, and of the file's part.
+    /// After an error the draft must be dropped.
     pub fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         let (hash, at) = self.route(key);
         let old = self.release(key, hash, at);
@@ -176,6 +204,11 @@ impl Draft {
             self.segments.splice(at..=at, grown);
         }
         self.totals.add(Totals::of(&record));
+        if base.codec.format().lists {
+            self.values = self
+                .values
+                .saturating_add(list::count(value).unwrap_or_default());
+        }
         Ok(())
     }
 

@@ -4,6 +4,7 @@ mod append;
 mod batch;
 mod commit;
 mod compact;
+mod compress;
 mod draft;
 mod grow;
 mod insert;
@@ -59,6 +60,7 @@ pub struct Store {
 impl Store {
     fn new(snapshot: Snapshot, options: StoreOptions) -> Result<Self> {
         check_writable(&snapshot)?;
+        snapshot.check_compression(options.allow_compressed)?;
         let owner = Arc::new(Owner(Arc::new(Shared::new(snapshot, options))));
         Ok(Self { owner })
     }
@@ -133,7 +135,7 @@ impl Store {
     /// stores, call [`Store::refresh`] first.
     #[must_use]
     pub fn snapshot(&self) -> Index {
-        Index::new(self.shared().snapshot())
+        self.shared().index(&self.shared().snapshot())
     }
 
     /// Moves on to the newest commit at the path, and returns true if the snapshot changed.
@@ -161,6 +163,20 @@ impl Store {
     /// If only the sync of the folder failed, the store then gives [`Error::Poisoned`].
     pub fn compact(&self) -> Result<()> {
         self.compact_in(CompactionMode::Full)
+    }
+
+    /// Trains a dictionary on the values that the index has now, and rewrites the index with it. A
+    /// file that was not [compressed](BuildOptions::compress) becomes so.
+    ///
+    /// Unlike [`Store::compact`], it keeps writers waiting throughout. It takes about as long as a
+    /// build, and stays within [`StoreOptions::batch_memory`].
+    ///
+    /// # Errors
+    ///
+    /// As for [`Store::compact`], and [`Error::InvalidOption`] without
+    /// [`StoreOptions::allow_compressed`].
+    pub fn compress(&self) -> Result<()> {
+        compress::compress(self.shared())
     }
 
     pub(crate) fn compact_in(&self, mode: CompactionMode) -> Result<()> {

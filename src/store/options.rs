@@ -16,6 +16,7 @@ use crate::{BuildOptions, Error, Result};
 #[must_use]
 pub struct StoreOptions {
     pub(super) auto_compact: bool,
+    pub(super) allow_compressed: bool,
     pub(super) batch_memory: u64,
     pub(super) on_lock_wait: OnWait,
     pub(super) on_progress: OnProgress,
@@ -27,6 +28,7 @@ impl Default for StoreOptions {
     fn default() -> Self {
         Self {
             auto_compact: true,
+            allow_compressed: false,
             batch_memory: 1 << 30,
             on_lock_wait: None,
             on_progress: None,
@@ -51,6 +53,13 @@ impl StoreOptions {
     /// With it off, this store neither starts a compaction nor slows down for one.
     pub fn auto_compact(mut self, on: bool) -> Self {
         self.auto_compact = on;
+        self
+    }
+
+    /// Whether to open a compressed file, or move on to one that has replaced this one. Off by
+    /// default, as for [an index](crate::IndexOptions::allow_compressed). Its snapshots inherit it.
+    pub fn allow_compressed(mut self, allow: bool) -> Self {
+        self.allow_compressed = allow;
         self
     }
 
@@ -132,6 +141,7 @@ impl fmt::Debug for StoreOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("StoreOptions")
             .field("auto_compact", &self.auto_compact)
+            .field("allow_compressed", &self.allow_compressed)
             .field("batch_memory", &self.batch_memory)
             .finish_non_exhaustive()
     }

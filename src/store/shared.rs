@@ -12,7 +12,7 @@ use super::compact::auto::Retry;
 use super::preallocation::Preallocation;
 use crate::snapshot::Snapshot;
 use crate::storage::{Access, OnWait};
-use crate::{Error, Result};
+use crate::{Error, Index, Result};
 
 /// Freeing a file longer than this takes longer than many commits.
 const SLOW_TO_FREE: u64 = 32 << 20;
@@ -75,7 +75,20 @@ impl Shared {
     }
 
     pub fn refresh(&self) -> Result<bool> {
-        self.update(|current| Ok(current.refreshed(Access::Write)?.map(Arc::new)))
+        self.update(|current| {
+            let newer = current.refreshed(Access::Write)?;
+            newer.map(|newer| self.accept(newer)).transpose()
+        })
+    }
+
+    /// Every later snapshot that the store finds passes here, so it never has one that it may not read.
+    pub fn accept(&self, snapshot: Snapshot) -> Result<Arc<Snapshot>> {
+        snapshot.check_compression(self.options.allow_compressed)?;
+        Ok(Arc::new(snapshot))
+    }
+
+    pub fn index(&self, snapshot: &Arc<Snapshot>) -> Index {
+        Index::new(Arc::clone(snapshot), self.options.allow_compressed)
     }
 
     /// Refreshes after the file has been replaced. The last holder of the old file waits while it

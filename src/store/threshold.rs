@@ -15,7 +15,7 @@ const GROWTH_ALLOWED: f64 = 0.85;
 /// About how long the file would be if it were compacted.
 pub(crate) fn live_bytes(header: &Header) -> u64 {
     let page_size = header.params.page_size;
-    let fixed = page_size.data_start() + page_size.commit_alignment();
+    let fixed = page_size.data_start() + page_size.commit_alignment() + header.dictionary.len();
     let blocks = sizing::block_bytes(header.totals, header.params);
     (fixed + header.totals.extent_bytes).saturating_add(blocks)
 }

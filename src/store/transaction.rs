@@ -10,7 +10,7 @@ use super::draft::Draft;
 use super::shared::Owner;
 use crate::build::check_metadata;
 use crate::sort::wrong_part;
-use crate::{Error, Index, Result};
+use crate::{Error, Index, MAX_VALUE_LEN, Result, Values};
 
 /// Changes that become visible and durable together, or not at all.
 ///
@@ -51,19 +51,30 @@ impl Transaction {
         apply(draft).inspect_err(|_| self.draft = None)
     }
 
-    /// The value of `key`, with this transaction's own changes.
+    fn stored(&self, key: &[u8]) -> Result<Option<&[u8]>> {
+        let draft = self.draft.as_ref().ok_or_else(|| self.aborted())?;
+        (draft.get(key)).map_err(|fault_at| draft.base.damaged(fault_at))
+    }
+
+    /// [`Index::get`], with this transaction's own changes.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Index::get`], or [`Error::Aborted`] after a failed change.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
+        self.writer.newest.first_value(self.stored(key.as_ref())?)
+    }
+
+    /// [`Index::get_all`], with this transaction's own changes. It also serves a compressed file.
     ///
     /// # Errors
     ///
     /// [`Error::Damaged`], or [`Error::Aborted`] after a failed change.
-    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<&[u8]>> {
-        let draft = self.draft.as_ref().ok_or_else(|| self.aborted())?;
-        draft
-            .get(key.as_ref())
-            .map_err(|fault_at| draft.base.damaged(fault_at))
+    pub fn get_all(&self, key: impl AsRef<[u8]>) -> Result<Values<'_>> {
+        Ok(Values::new(&self.writer.newest, self.stored(key.as_ref())?))
     }
 
-    /// Gives `key` this value, whether or not it had one.
+    /// Gives `key` this value, in place of any that it had.
     ///
     /// # Errors
     ///
@@ -73,16 +84,47 @@ impl Transaction {
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         let (key, value) = (key.as_ref(), value.as_ref());
         Error::check_lengths(key, value)?;
+        self.put_stored(key, &self.writer.newest.codec.encode(value))
+    }
+
+    /// Adds a value after those that `key` has, if any.
+    ///
+    /// Each call copies all the values of its key, and the commit writes them again. To append many
+    /// values to one key, use [`Batch::append`](crate::Batch::append), which copies them once.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Transaction::put`]. The transaction can also go on after [`Error::CannotAppend`] and
+    /// [`Error::ValuesTooLong`].
+    pub fn append(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        let (key, value) = (key.as_ref(), value.as_ref());
+        self.writer.newest.check_has_lists()?;
+        Error::check_lengths(key, value)?;
+        let new = self.writer.newest.codec.encode(value);
+        let old = match self.stored(key) {
+            Ok(old) => old.unwrap_or_default(),
+            Err(error) => return self.change(|_| Err(error)),
+        };
+        let len = old.len() as u64 + new.len() as u64;
+        if len > MAX_VALUE_LEN as u64 {
+            let key = key.to_vec();
+            return Err(Error::ValuesTooLong { key, len });
+        }
+        self.put_stored(key, &[old, &new].concat())
+    }
+
+    fn put_stored(&mut self, key: &[u8], stored: &[u8]) -> Result<()> {
+        Error::check_lengths(key, stored)?;
         let (location, params) = (
             &self.writer.handle.location,
             self.writer.newest.header.params,
         );
         let in_part = params.part.stretch(params.seed.hash(key));
         in_part.map_err(|belongs| wrong_part(location, params, belongs))?;
-        self.change(|draft| draft.put(key, value))
+        self.change(|draft| draft.put(key, stored))
     }
 
-    /// Removes `key`, and returns true if it was there.
+    /// Removes `key` with all its values, and returns true if it was there.
     ///
     /// # Errors
     ///
@@ -95,7 +137,8 @@ impl Transaction {
         })
     }
 
-    /// Removes each record for which `keep` returns false. It sees this transaction's own changes.
+    /// Removes each value for which `keep(key, value)` returns false, and each key that has none
+    /// left. It sees this transaction's own changes, and compressed values are decoded for it.
     ///
     /// Every block that loses a record stays in memory until the commit, so removing one record in
     /// a hundred can hold most of the file. For a large file, scan
@@ -105,11 +148,7 @@ impl Transaction {
     ///
     /// [`Error::Damaged`], which ends the transaction as for [`Transaction::put`].
     pub fn retain(&mut self, keep: impl FnMut(&[u8], &[u8]) -> bool) -> Result<()> {
-        self.change(|draft| {
-            draft
-                .retain(keep)
-                .map_err(|fault_at| draft.base.damaged(fault_at))
-        })
+        self.change(|draft| draft.retain(keep))
     }
 
     /// Removes every record, without reading any. The metadata stays.
@@ -138,7 +177,7 @@ impl Transaction {
         })
     }
 
-    /// The number of records, with this transaction's own changes.
+    /// The number of keys, with this transaction's own changes.
     #[must_use]
     pub fn len(&self) -> u64 {
         let unchanged = self.writer.newest.header.totals;
@@ -158,7 +197,7 @@ impl Transaction {
     /// commit. A snapshot taken before [`Store::write`](crate::Store::write) may be older.
     #[must_use]
     pub fn snapshot(&self) -> Index {
-        Index::new(Arc::clone(&self.writer.newest))
+        self.writer.shared().index(&self.writer.newest)
     }
 
     /// Makes the changes visible and durable. Once this has returned `Ok`, they survive a kill

@@ -62,9 +62,9 @@ fn info_tells_what_build_was_given() {
     }
     assert_eq!(
         names(&info),
-        "records file_bytes committed_bytes live_bytes format_version writer_flags page_size \
-         target_fill seed \
-         segments blocks moved_blocks commits commit_records commit_record_bytes metadata metadata_hex"
+        "records values several_values compressed file_bytes committed_bytes live_bytes \
+         format_version writer_flags page_size target_fill seed segments blocks moved_blocks \
+         commits commit_records commit_record_bytes metadata metadata_hex"
     );
 }
 
@@ -110,8 +110,8 @@ fn stats_account_for_every_byte_and_record() {
     );
     assert_eq!(
         names(&stats),
-        "records file_bytes away_records extent_records overhead_bytes_per_record pages_per_hit \
-         pages_per_miss \
+        "records file_bytes away_records extent_records dictionary_tokens \
+         overhead_bytes_per_record pages_per_hit pages_per_miss \
          bytes block_fill_percent record_size probe_length"
     );
     assert_eq!(

@@ -13,3 +13,4 @@ mod sandbox;
 mod signals;
 mod terminal;
 mod update;
+mod values;

@@ -13,6 +13,17 @@ holds first.tp expected
 "$twopage" dump first.tp --format mdb | mdb_load -n second.mdb
 cmp <(mdb_dump -n first.mdb | grep '^ ') <(mdb_dump -n second.mdb | grep '^ ')
 
+# A dupsort database keeps all the values of each key.
+{
+    printf 'VERSION=3\nformat=print\ntype=btree\ndupsort=1\nHEADER=END\n'
+    for n in {1..2000}; do printf ' key %d\n value %d\n' $((n % 70)) "$n"; done
+    echo DATA=END
+} | mdb_load -n repeats.mdb
+mdb_dump -n repeats.mdb | "$twopage" build -q -o repeats.tp --on-duplicate all --compress
+[ "$("$twopage" dump repeats.tp | wc -l)" = 2000 ] || fail "values of a dupsort database are lost"
+"$twopage" dump repeats.tp --format mdb | mdb_load -n back.mdb
+cmp <(mdb_dump -n repeats.mdb | grep '^ ') <(mdb_dump -n back.mdb | grep '^ ')
+
 # Berkeley DB does not know the mapsize line. Its printable form escapes every backslash.
 "$twopage" dump first.tp --format mdb | sed '/^mapsize=/d' | db_load third.db
 for flag in "" -p; do

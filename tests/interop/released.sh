@@ -51,4 +51,15 @@ exits 2 "$released" put -q 1.tp key value 2> /dev/null
 "$released" put -q joined.tp --from old.acknowledged
 "$released" compact -q joined.tp
 "$twopage" dump joined.tp | sort | cmp - <(sort fixed.tsv old.acknowledged)
+
+# It refuses a file with lists or compression, and leaves it as it is.
+for flag in --on-duplicate=all --compress; do
+    "$twopage" build -q fixed.tsv -o newer.tp $flag
+    cp newer.tp before.tp
+    for command in "get newer.tp 1" "put newer.tp 1 2" "compact newer.tp" "salvage newer.tp -o saved.tp"; do
+        exits 2 "$released" $command 2> message
+        grep -q 'use a newer twopage' message || fail "$command: $(cat message)"
+    done
+    cmp newer.tp before.tp
+done
 echo "the first release works beside this one"

@@ -28,6 +28,7 @@ mod spills;
 #[path = "../support/mod.rs"]
 mod support;
 mod transaction;
+mod values;
 mod verify;
 mod workloads;
 

@@ -14,7 +14,6 @@ use crate::place::sizing;
 use crate::snapshot::Snapshot;
 use crate::sort::{BucketQueue, Sorter, SpilledExtents};
 use crate::storage::Handle;
-use crate::storage::appender::{HUGE_CHUNK, SMALL_CHUNK};
 use crate::store::threshold::compaction_threshold;
 use crate::store::{append, compact};
 use crate::{Error, Result};
@@ -33,9 +32,26 @@ pub(in crate::store) struct Changes {
     pub metadata: Arc<[u8]>,
 }
 
-/// A change's position in the sort is twice its number, and one more for a removal.
-pub(super) fn is_removal(position: u64) -> bool {
-    position % 2 == 1
+/// What a record in the sort stands for. Its position there is four times its number, plus this.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::store) enum Change {
+    Put,
+    Remove,
+    Append,
+}
+
+impl Change {
+    fn position(self, number: u64) -> u64 {
+        4 * number + self as u64
+    }
+
+    pub(super) fn at(position: u64) -> Self {
+        match position % 4 {
+            0 => Self::Put,
+            1 => Self::Remove,
+            _ => Self::Append,
+        }
+    }
 }
 
 impl Changes {
@@ -56,15 +72,16 @@ impl Changes {
         }
     }
 
-    pub fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        self.sorter.add(key, value, 2 * self.made)?;
+    /// Adds a put or an append.
+    pub fn add(&mut self, change: Change, key: &[u8], stored: &[u8]) -> Result<()> {
+        self.sorter.add(key, stored, change.position(self.made))?;
         (self.made, self.sorted) = (self.made + 1, self.sorted + 1);
         Ok(())
     }
 
     pub fn remove(&mut self, base: &Snapshot, key: &[u8]) -> Result<()> {
         self.sorter.check_not_aborted()?;
-        let position = 2 * self.made + 1;
+        let position = Change::Remove.position(self.made);
         self.made += 1;
         // Keys are looked up until one is there, so that removing only absent keys writes nothing.
         if self.sorted > 0 || !matches!(base.find(key), Ok(None)) {
@@ -108,17 +125,15 @@ impl Changes {
         after_segment: AfterSegment<'_>,
     ) -> Result<(Header, BatchReport)> {
         let pages = self.sorted.min(base.directory.blocks());
-        let chunk = match pages * base.page_size().bytes() as u64 > append::LARGE_COMMIT {
-            true => HUGE_CHUNK,
-            false => SMALL_CHUNK,
-        };
+        let chunk = append::chunk_for(pages, base.page_size());
         let mut output = Output::appending(handle, base.header.params, start, chunk);
         let metadata = Arc::clone(&self.metadata);
-        let (totals, report) = self.write(base, &mut output, true, after_segment)?;
+        let (totals, values, report) = self.write(base, &mut output, true, after_segment)?;
         let segments = overlay(base.directory.segments(), &output.segments);
         let header = Header {
             sequence,
             totals,
+            values,
             metadata,
             ..base.header.clone()
         };
@@ -133,30 +148,33 @@ impl Changes {
         handle: &Handle,
         after_segment: AfterSegment<'_>,
     ) -> Result<(Header, BatchReport)> {
-        let mut output = Output::new_file(handle, compact::next_params(base)?)?;
+        let mut output = Output::new_file(handle, compact::next_params(base)?, &base.codec)?;
         let metadata = Arc::clone(&self.metadata);
-        let (totals, report) = self.write(base, &mut output, false, after_segment)?;
+        let (totals, values, report) = self.write(base, &mut output, false, after_segment)?;
         if output.totals != totals {
             return Err(base.damaged(Fault::Counts.at(0)));
         }
-        Ok((output.finish_file(metadata)?, report))
+        Ok((output.finish_file(metadata, values)?, report))
     }
 
-    /// Writes segments: only the changed ones if `in_place`. Returns the index's new totals.
+    /// Writes segments: only the changed ones if `in_place`. Returns the new header's `totals` and
+    /// `values`.
     fn write(
         self,
         base: &Snapshot,
         output: &mut Output,
         in_place: bool,
         after_segment: AfterSegment<'_>,
-    ) -> Result<(Totals, BatchReport)> {
+    ) -> Result<(Totals, u64, BatchReport)> {
         let (location, params) = (base.backing.location(), base.header.params);
         let (buckets, extents) = self.sorter.finish()?;
         let ranges = &ranges::plan(base, &buckets, in_place)?;
         let depth = ranges::depth(ranges, params.part);
-        let threads = match usize::try_from(self.sorted / CHANGES_A_THREAD) {
-            Ok(0) => 1,
-            more => loader::threads(None, self.memory).min(1 + more.unwrap_or(usize::MAX - 1)),
+        let useful = usize::try_from(1 + self.sorted / CHANGES_A_THREAD).unwrap_or(usize::MAX);
+        // Counting the cores reads several files, which a small commit would notice.
+        let threads = match useful {
+            1 => 1,
+            _ => loader::threads(None, self.memory).min(useful),
         };
         let context = SortContext {
             location,
@@ -174,9 +192,15 @@ impl Changes {
         loader::write_segments(output, &source, &plan)?;
         let counts = source.into_counts();
         let totals = base.header.totals.without(counts.taken_out);
-        let mut totals = totals.ok_or_else(|| base.damaged(Fault::Counts.at(0)))?;
+        let values = base.header.values.checked_sub(counts.values.taken_out);
+        let left = totals.zip(values);
+        let (mut totals, values) = left.ok_or_else(|| base.damaged(Fault::Counts.at(0)))?;
         totals.add(counts.put_in);
-        Ok((totals, counts.report))
+        Ok((
+            totals,
+            values.saturating_add(counts.values.put_in),
+            counts.report,
+        ))
     }
 }
 

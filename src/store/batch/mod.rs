@@ -1,28 +1,29 @@
 //! [`Batch`]: any number of changes in one commit, in bounded memory.
 
 pub(super) mod changes;
+mod lists;
 mod ranges;
 mod source;
 
 use std::fmt;
 use std::sync::Arc;
 
-use changes::Changes;
+use changes::{Change, Changes};
 
 use super::commit::Writer;
 use super::compact::{self, auto};
 use super::shared::Owner;
 use crate::build::check_metadata;
 use crate::storage::publish::NewFile;
+use crate::{Error, Index, Result, loader};
 #[cfg(doc)]
-use crate::{Error, Store, StoreOptions, Transaction};
-use crate::{Index, Result, loader};
+use crate::{Store, StoreOptions, Transaction};
 
 /// Any number of puts and removals that become visible and durable together, or not at all.
 ///
 /// Unlike a [`Transaction`], it cannot read its own changes, and it stays within
 /// [`StoreOptions::batch_memory`]: it sorts the changes by hash, in unnamed files beside the index
-/// if need be, and the commit then visits each segment once. The last change of a key wins.
+/// if need be, and the commit then visits each segment once. The changes of a key apply in order.
 ///
 /// It holds the writer's lock until it is committed or dropped, and dropping it rolls back.
 ///
@@ -70,17 +71,35 @@ impl Batch {
         }
     }
 
-    /// Gives `key` this value, whether or not it had one.
+    /// Gives `key` this value, in place of any that it had.
     ///
     /// # Errors
     ///
     /// After [`Error::KeyTooLong`], [`Error::ValueTooLong`] or [`Error::WrongPart`] the batch can
     /// go on. After [`Error::Io`] it cannot, and later calls give [`Error::Aborted`].
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.changes.put(key.as_ref(), value.as_ref())
+        self.add(Change::Put, key.as_ref(), value.as_ref())
     }
 
-    /// Removes `key`, if it is there.
+    /// Adds a value after those that `key` has by then, if any. The commit copies the key's old values
+    /// once, however many are appended.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Batch::put`]. The batch can also go on after [`Error::CannotAppend`].
+    pub fn append(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.writer.newest.check_has_lists()?;
+        self.add(Change::Append, key.as_ref(), value.as_ref())
+    }
+
+    #[inline]
+    fn add(&mut self, change: Change, key: &[u8], value: &[u8]) -> Result<()> {
+        Error::check_lengths(key, value)?;
+        let stored = self.writer.newest.codec.encode(value);
+        self.changes.add(change, key, &stored)
+    }
+
+    /// Removes `key` with all its values, if it is there.
     ///
     /// # Errors
     ///
@@ -101,7 +120,7 @@ impl Batch {
     /// The index as it was when the batch began. No other writer can change it before the commit.
     #[must_use]
     pub fn snapshot(&self) -> Index {
-        Index::new(Arc::clone(&self.writer.newest))
+        self.writer.shared().index(&self.writer.newest)
     }
 
     /// Makes the changes visible and durable, as [`Transaction::commit`] does.
@@ -111,8 +130,8 @@ impl Batch {
     ///
     /// # Errors
     ///
-    /// As for [`Transaction::commit`], and [`Error::Unplaceable`], after which the file holds none
-    /// of the changes.
+    /// As for [`Transaction::commit`], and [`Error::Unplaceable`] or [`Error::ValuesTooLong`], after
+    /// which the file holds none of the changes.
     pub fn commit(self) -> Result<BatchReport> {
         let Self {
             _owner,

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::BatchReport;
-use super::changes::is_removal;
+use super::changes::Change;
+use super::lists::{ListChanges, ValueCounts};
 use crate::Result;
 use crate::format::directory::Segment;
 use crate::format::encode::Encoder;
@@ -38,6 +39,7 @@ pub(super) struct Counts {
     /// The old records that were replaced or removed, and the new ones.
     pub taken_out: Totals,
     pub put_in: Totals,
+    pub values: ValueCounts,
 }
 
 impl Counts {
@@ -121,14 +123,20 @@ impl<'a> ChangeSource<'a> {
         let (context, keys) = (self.context, &mut changes.keys);
         changes.records.clear();
         keys.clear();
-        let records = &mut changes.records;
+        let (records, mut lists) = (
+            &mut changes.records,
+            ListChanges::new(&self.old, context, hashes),
+        );
         changes.table.fill(
             records,
             context,
             buckets,
             hashes,
             |records, entry, earlier| {
-                let removes = is_removal(entry.position);
+                if let Some(lists) = &mut lists {
+                    lists.apply(earlier.unwrap_or(keys.len()), earlier.is_none(), entry)?;
+                }
+                let removes = Change::at(entry.position) == Change::Remove;
                 let Some(index) = earlier else {
                     keys.push(KeyChange {
                         removes,
@@ -145,7 +153,12 @@ impl<'a> ChangeSource<'a> {
                 let replaced = records.replace(index, &entry.record);
                 replaced.map_err(|_| unplaceable(context.location, context.params))
             },
-        )
+        )?;
+        if let Some(lists) = lists {
+            let (own, all) = (lists.finish(records)?, &mut self.counts.lock().values);
+            (all.taken_out, all.put_in) = (all.taken_out + own.taken_out, all.put_in + own.put_in);
+        }
+        Ok(())
     }
 
     /// Makes the changes by online inserts. `None` if the segment has to grow.

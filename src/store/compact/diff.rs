@@ -10,7 +10,7 @@ use crate::format::record::{Body, Record};
 use crate::format::{Fault, Hashes};
 use crate::loader::snapshot_source::records_in_block;
 use crate::snapshot::Snapshot;
-use crate::store::batch::changes::Changes;
+use crate::store::batch::changes::{Change, Changes};
 
 /// One of the two commits, and its records that the other may lack.
 struct Side<'a> {
@@ -44,7 +44,7 @@ pub(super) fn changes_between(
             old.records.retain(|record| gone.contains(record.bytes));
             // The last change of a key wins, so a replaced key ends with its new value.
             old.drain(|key, _| changes.remove(copy, key))?;
-            new.drain(|key, value| changes.put(key, value))?;
+            new.drain(|key, stored| changes.add(Change::Put, key, stored))?;
         }
     }
     Ok(())

@@ -94,7 +94,12 @@ pub(super) fn publish(writer: Writer, file: NewFile, header: &Header) -> Result<
 }
 
 /// Publishes `file`, and moves the store to it.
-fn replace(writer: Writer, file: NewFile, header: &Header, mode: CompactionMode) -> Result<()> {
+pub(super) fn replace(
+    writer: Writer,
+    file: NewFile,
+    header: &Header,
+    mode: CompactionMode,
+) -> Result<()> {
     let shared = publish(writer, file, header)?;
     match mode {
         CompactionMode::Full => shared.refresh().map(drop),
@@ -201,12 +206,12 @@ impl Compaction {
                 loader::report(&self.on_progress, done, total)
             },
         };
-        let mut output = Output::new_file(&self.file.handle, next_params(old)?)?;
+        let mut output = Output::new_file(&self.file.handle, next_params(old)?, &old.codec)?;
         loader::write_segments(&mut output, &source, &plan)?;
         if output.totals != old.header.totals {
             return Err(old.damaged(Fault::Counts.at(0)));
         }
-        output.finish_file(Arc::clone(&old.header.metadata))
+        output.finish_file(Arc::clone(&old.header.metadata), old.header.values)
     }
 
     /// Stops if the old file has been replaced, and syncs the copy in steps beside commits.
@@ -276,7 +281,7 @@ impl Compaction {
                     .0
             }
         };
-        if header.totals != newest.header.totals {
+        if (header.totals, header.values) != (newest.header.totals, newest.header.values) {
             return Err(newest.damaged(Fault::Counts.at(0)));
         }
         self.copied = newest;

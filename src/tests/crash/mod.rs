@@ -8,4 +8,5 @@ mod image;
 mod io_errors;
 mod power_cuts;
 mod scenario;
+mod values;
 mod workload;

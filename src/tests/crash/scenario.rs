@@ -93,7 +93,9 @@ impl Scenario {
             Self::RewritingBatch => {
                 setup = Self::AutomaticCompaction.setup(rng);
                 let machine = Machine::new(setup.image, 0);
-                let options = StoreOptions::new().auto_compact(false);
+                let options = StoreOptions::new()
+                    .auto_compact(false)
+                    .allow_compressed(true);
                 let mut store = options.open_at(&machine.location()).ok();
                 // Only a file with no extents is rewritten.
                 let records = setup.contents.iter().flat_map(|records| records.iter());

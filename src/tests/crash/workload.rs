@@ -1,5 +1,6 @@
 //! What a simulated program does, and what the index must hold afterwards.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -8,16 +9,22 @@ use parking_lot::Mutex;
 
 use super::disk::Machine;
 use super::image::Image;
+use crate::format::ValueFormat;
 use crate::snapshot::Snapshot;
 use crate::storage::{Access, Location};
 use crate::store::CompactionMode;
-use crate::{BuildOptions, Index, Result, Store, StoreOptions};
+use crate::{BuildOptions, Index, OnDuplicate, Result, Store, StoreOptions};
 
 pub type Records = BTreeMap<Vec<u8>, Vec<u8>>;
 /// `None` where there is no file.
 pub type Contents = Option<Arc<Records>>;
 
 pub const PAGE_SIZE: u32 = 512;
+
+thread_local! {
+    /// That of the files that this test builds.
+    pub static VALUE_FORMAT: Cell<ValueFormat> = Cell::default();
+}
 
 /// A value of `None` removes the key.
 type Changes = Vec<(Vec<u8>, Option<Vec<u8>>)>;
@@ -28,6 +35,7 @@ pub enum Action {
     /// This many commits that give a key the value that it has, and then the action.
     Run(u64, (Vec<u8>, Vec<u8>), Box<Action>),
     Compact,
+    Compress,
     /// A compaction without the writer's lock, and the commits that another store makes meanwhile.
     CompactBeside(CompactionMode, Arc<[Action]>),
     Build(Records, BuildOptions),
@@ -40,7 +48,12 @@ pub enum Action {
 /// One value in eight needs an extent.
 fn record(rng: &mut Rng) -> (Vec<u8>, Vec<u8>) {
     let len = if rng.u8(..8) == 0 { 110..700 } else { 0..40 };
-    let value = (0..rng.usize(len)).map(|_| rng.u8(..)).collect();
+    let mask = if VALUE_FORMAT.get().compressed {
+        3
+    } else {
+        255
+    };
+    let value = (0..rng.usize(len)).map(|_| rng.u8(..) & mask).collect();
     (rng.u64(..).to_le_bytes().to_vec(), value)
 }
 
@@ -98,7 +111,7 @@ impl Action {
 
     pub fn outcome(&self, before: &Contents) -> Contents {
         match self {
-            Self::Compact => before.clone(),
+            Self::Compact | Self::Compress => before.clone(),
             Self::Run(_, _, last) => last.outcome(before),
             Self::CompactBeside(..) => self.stages(before).pop()?,
             Self::Build(records, _) | Self::Join(records) => Some(Arc::new(records.clone())),
@@ -130,6 +143,7 @@ impl Action {
         };
         match self {
             Self::Compact => open()?.compact(),
+            Self::Compress => open()?.compress(),
             Self::Run(count, (key, value), last) => {
                 let same = Self::Commit(vec![(key.clone(), Some(value.clone()))]);
                 (0..*count).try_for_each(|_| same.run(machine, store))?;
@@ -179,7 +193,14 @@ impl Action {
 }
 
 fn options() -> BuildOptions {
-    BuildOptions::new().page_size(PAGE_SIZE).threads(1)
+    let ValueFormat { lists, compressed } = VALUE_FORMAT.get();
+    let policy = if lists {
+        OnDuplicate::All
+    } else {
+        OnDuplicate::Error
+    };
+    let options = BuildOptions::new().page_size(PAGE_SIZE).threads(1);
+    options.on_duplicate(policy).compress(compressed)
 }
 
 /// One part of `records`, on a machine of its own.
@@ -216,18 +237,22 @@ fn compact_beside(machine: &Machine, mode: CompactionMode, commits: &Arc<[Action
 pub fn open_store(machine: &Machine) -> Result<Store> {
     StoreOptions::new()
         .batch_memory(1)
+        .allow_compressed(true)
         .open_at(&machine.location())
 }
 
 pub fn open_index(machine: &Machine) -> Result<Index> {
-    Snapshot::open(&machine.location(), Access::Read).map(|found| Index::new(Arc::new(found)))
+    Snapshot::open(&machine.location(), Access::Read).map(|found| Index::new(Arc::new(found), true))
 }
 
 /// Whether the count, a scan and a lookup of each key all say that `index` holds `records`.
 pub fn holds(index: &Index, records: &Records) -> bool {
-    let wanted = |(key, value): (&[u8], &[u8])| records.get(key).is_some_and(|own| own == value);
-    let found = |(key, value): (_, &Vec<u8>)| index.get(key).is_ok_and(|got| got == Some(value));
-    index.len() == records.len() as u64
-        && records.iter().all(found)
-        && index.iter().all(|record| record.is_ok_and(wanted))
+    let (mut buffer, count) = (Vec::new(), records.len() as u64);
+    let mut is_only = |mut values: crate::Values<'_>, key: &[u8]| {
+        let first = values.read_next(&mut buffer).ok().flatten();
+        first.is_some() && first == records.get(key).map(Vec::as_slice) && values.is_empty()
+    };
+    (index.len(), index.value_count()) == (count, count)
+        && (records.keys()).all(|key| index.get_all(key).is_ok_and(|values| is_only(values, key)))
+        && (index.iter_all()).all(|record| record.is_ok_and(|(key, values)| is_only(values, key)))
 }

@@ -1,0 +1,83 @@
+//! A batch's changes to a file with lists: each key's puts and appends become its one new list.
+
+use super::changes::Change;
+use crate::Result;
+use crate::format::{Fault, Hashes};
+use crate::loader::key_table::SortContext;
+use crate::loader::recode::give_lists;
+use crate::loader::snapshot_source::SnapshotSource;
+use crate::place::pack::RecordSet;
+use crate::snapshot::Snapshot;
+use crate::sort::{BucketEntry, ListBuilder};
+use crate::values::list;
+
+/// The numbers of values that the changed keys had, and that they get.
+#[derive(Clone, Copy, Default)]
+pub(super) struct ValueCounts {
+    pub taken_out: u64,
+    pub put_in: u64,
+}
+
+/// The changes of one segment.
+pub(super) struct ListChanges<'a> {
+    base: &'a Snapshot,
+    context: SortContext<'a>,
+    lists: ListBuilder,
+    taken_out: u64,
+    spilled: Vec<u8>,
+}
+
+impl<'a> ListChanges<'a> {
+    /// `None` for a file without lists.
+    pub fn new(
+        old: &SnapshotSource<'a>,
+        context: SortContext<'a>,
+        hashes: &Hashes,
+    ) -> Option<Self> {
+        let base = old.snapshot;
+        base.codec.format().lists.then(|| {
+            // The old lists are looked up in no order, so their blocks must be on their way.
+            for segment in base.directory.overlapping(hashes) {
+                let blocks = 0..segment.shape.blocks();
+                blocks.for_each(|number| base.visit_block(segment, number, &old.ahead));
+            }
+            Self {
+                base,
+                context,
+                lists: ListBuilder::new(context.location),
+                taken_out: 0,
+                spilled: Vec::new(),
+            }
+        })
+    }
+
+    /// Applies a change to key `number`. `is_first` if it is the first change of that key.
+    pub fn apply(&mut self, number: usize, is_first: bool, entry: &BucketEntry<'_>) -> Result<()> {
+        let (base, extents, change) = (self.base, self.context.extents, Change::at(entry.position));
+        let damaged = |fault_at| base.damaged(fault_at);
+        if is_first
+            && let Some(old) = base
+                .get_to_copy(&extents.key(entry.record)?)
+                .map_err(damaged)?
+        {
+            let count = list::count(old).ok_or_else(|| base.value_fault(old, Fault::Value));
+            self.taken_out += count.map_err(damaged)?;
+            if change == Change::Append {
+                self.lists.push(number, old)?;
+            }
+        }
+        if change != Change::Append {
+            self.lists.clear(number);
+        }
+        // A removal's record has no bytes to add.
+        (self.lists).push(number, extents.value(entry.record, &mut self.spilled)?)
+    }
+
+    /// Gives each of `records` its key's new list.
+    pub fn finish(self, records: &mut RecordSet) -> Result<ValueCounts> {
+        Ok(ValueCounts {
+            taken_out: self.taken_out,
+            put_in: give_lists(self.context, &self.lists.finish(), records)?,
+        })
+    }
+}
