@@ -5,6 +5,7 @@ mod cache;
 mod chart;
 mod commands;
 mod commits;
+mod compression;
 mod live;
 mod lookups;
 mod maintenance;
@@ -13,6 +14,7 @@ mod report;
 mod results;
 mod scale;
 mod stores;
+mod texts;
 mod workload;
 
 use std::path::PathBuf;
@@ -34,6 +36,8 @@ enum Part {
     Online,
     /// `LiveIndex`: the cost of a snapshot, and pauses when the file is replaced.
     Live,
+    /// Compressed values, beside a plain file, sparkey and RocksDB.
+    Compression,
     /// A join of parts, a compaction, a daily delta and durable commits.
     Maintenance,
     /// The same on 100 million records. It needs 30 GB of disk, and runs only when it is named.
@@ -46,6 +50,7 @@ impl Part {
     fn workloads(self) -> &'static [Kind] {
         match self {
             Self::Lookups => &lookups::WORKLOADS,
+            Self::Compression => &compression::WORKLOADS,
             Self::Commands => &[Kind::Small, Kind::Mixed, Kind::Blobs],
             Self::Live => &[Kind::Small, Kind::Cached],
             Self::Online => &[Kind::Small, Kind::Mixed],
@@ -57,6 +62,7 @@ impl Part {
         match self {
             Self::Lookups => lookups::run(args, kind),
             Self::Commands => commands::run(args, kind),
+            Self::Compression => compression::run(args, kind),
             Self::Live => live::run(args, kind),
             Self::Online => online::run(args, kind),
             Self::Maintenance => maintenance::run(args, 10_000_000),

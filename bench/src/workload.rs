@@ -3,10 +3,10 @@
 use std::hint::black_box;
 use std::io::Write;
 
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow};
 use clap::ValueEnum;
 
-const WORD_LIST: &str = "/usr/share/dict/american-english-insane";
+use crate::texts;
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Kind {
@@ -24,6 +24,18 @@ pub enum Kind {
     Words,
     /// 100,000 records like those of `small`.
     Cached,
+    /// Debian's package index, as JSON objects.
+    Packages,
+    /// The rows of oui.csv, as JSON objects.
+    Oui,
+    /// The lines of UnicodeData.txt, by code point.
+    Unicode,
+    /// 1 million: 16 hex digits, and 100 random bytes.
+    Random,
+    /// 1 GB: 16 hex digits, and a value like those of `oui`, under 200 bytes.
+    Rows,
+    /// 16 hex digits, and 20 values of `packages`.
+    Documents,
 }
 
 impl Kind {
@@ -35,11 +47,12 @@ impl Kind {
         match self {
             Self::Small => 10_000_000,
             Self::Mixed => 5_000_000,
-            Self::Large => 1_000_000,
+            Self::Large | Self::Random => 1_000_000,
             Self::Heavy => 3_000_000,
             Self::Blobs => 20_000,
-            Self::Words => u64::MAX,
             Self::Cached => 100_000,
+            // The text decides.
+            _ => u64::MAX,
         }
     }
 
@@ -100,16 +113,22 @@ pub struct Records {
 }
 
 impl Records {
-    /// All bytes are printable and none is a space, so `cdb -m` can read them too.
+    /// In the workloads of the lookups, all bytes are printable and none is a space, so `cdb -m`
+    /// can read them too.
     pub fn new(kind: Kind, shrink: u64) -> Result<Self> {
-        let mut records = Self::default();
-        if kind == Kind::Words {
-            let text = std::fs::read_to_string(WORD_LIST).context("install wamerican-insane")?;
-            for (line, word) in (1u32..).zip(text.lines()).step_by(shrink as usize) {
-                records.push(word.as_bytes(), line.to_string().as_bytes());
-            }
-            return Ok(records);
+        match kind {
+            Kind::Words => texts::words(shrink),
+            Kind::Packages => texts::packages(),
+            Kind::Oui => texts::oui(),
+            Kind::Unicode => texts::unicode(),
+            Kind::Rows => texts::rows(1_000_000_000 / shrink),
+            Kind::Documents => texts::documents(),
+            _ => Ok(Self::generated(kind, shrink)),
         }
+    }
+
+    fn generated(kind: Kind, shrink: u64) -> Self {
+        let mut records = Self::default();
         let mut rng = fastrand::Rng::with_seed(1);
         let filler: Vec<u8> = (0..1 << 17).map(|_| rng.alphanumeric() as u8).collect();
         for number in 0..kind.records() / shrink {
@@ -122,7 +141,11 @@ impl Records {
                     (8.0 / (1.0 - rng.f64()).powf(1.0 / 1.1)).min(65536.0) as usize,
                 ),
                 Kind::Blobs => (0, rng.usize(1024..=65536)),
-                Kind::Small | Kind::Cached | Kind::Words => {
+                Kind::Random => {
+                    records.push(&key, &[(); 100].map(|()| rng.u8(..)));
+                    continue;
+                }
+                _ => {
                     records.push(&key, &value);
                     continue;
                 }
@@ -130,7 +153,7 @@ impl Records {
             let text = &filler[rng.usize(..1 << 16)..];
             records.push(&[&key, &text[..more_key]].concat(), &text[..value_len]);
         }
-        Ok(records)
+        records
     }
 
     pub fn push(&mut self, key: &[u8], value: &[u8]) {

@@ -126,7 +126,7 @@ impl Store {
             Self::Lmdb => Box::new(lmdb::Lmdb::open(path)?),
             Self::Redb => Box::new(redb::Redb::open(path)?),
             Self::Sqlite => Box::new(sqlite::open(path)?),
-            Self::RocksDb => Box::new(rocksdb::RocksDb::open(path)?),
+            Self::RocksDb => Box::new(rocksdb::RocksDb::open(path, rocksdb::CACHE_MIB)?),
             Self::MultiGet => Box::new(rocksdb::Batched::open(path)?),
         };
         cache::turn_off_read_ahead(path)?;

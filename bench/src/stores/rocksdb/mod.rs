@@ -16,20 +16,20 @@ use crate::workload::{Check, Queries, Records};
 use ffi::*;
 
 /// A limit only: the cache takes memory as it fills.
-const CACHE_MIB: u64 = 8 << 10;
+pub const CACHE_MIB: u64 = 8 << 10;
 /// The keys in one call of `MultiGet`: as many as `get_many` takes at a time.
 const BATCH: usize = 64;
 
-fn options() -> Owned {
+fn options(cache_mib: u64) -> Owned {
     let options = Owned(rocksdb_options_create(), rocksdb_options_destroy);
     // SAFETY: the handle was just made.
-    unsafe { rocksdb_options_optimize_for_point_lookup(options.0, CACHE_MIB) };
+    unsafe { rocksdb_options_optimize_for_point_lookup(options.0, cache_mib) };
     options
 }
 
 /// `settings` is one of RocksDB's option strings, such as `compression=kZSTD`.
 pub fn build(folder: &Path, records: &Records, settings: &CStr) -> Result<()> {
-    let (path, base, options) = (c_path(folder)?, options(), options());
+    let (path, base, options) = (c_path(folder)?, options(CACHE_MIB), options(CACHE_MIB));
     let write = Owned(rocksdb_writeoptions_create(), rocksdb_writeoptions_destroy);
     let compact = Owned(
         rocksdb_compactoptions_create(),
@@ -83,8 +83,8 @@ pub struct RocksDb {
 }
 
 impl RocksDb {
-    pub fn open(folder: &Path) -> Result<Self> {
-        let (path, options) = (c_path(folder)?, options());
+    pub fn open(folder: &Path, cache_mib: u64) -> Result<Self> {
+        let (path, options) = (c_path(folder)?, options(cache_mib));
         // SAFETY: the options are live, and the path is a C string.
         let db = checked(|error| unsafe {
             rocksdb_open_for_read_only(options.0, path.as_ptr(), 0, error)
@@ -120,7 +120,7 @@ pub struct Batched {
 
 impl Batched {
     pub fn open(folder: &Path) -> Result<Self> {
-        let (path, options, name) = (c_path(folder)?, options(), c"default".as_ptr());
+        let (path, options, name) = (c_path(folder)?, options(CACHE_MIB), c"default".as_ptr());
         let mut family = Owned(null_mut(), rocksdb_column_family_handle_destroy);
         // SAFETY: there is one name, one set of options, and room for one handle.
         let db = checked(|error| unsafe {
