@@ -2,6 +2,7 @@
 
 mod slots;
 
+use std::borrow::Borrow;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -106,6 +107,24 @@ pub(crate) fn changes_since<'a>(
     changes
 }
 
+/// The `old` segments, with the `new` ones in place of those that they overlap.
+pub(crate) fn overlay<S: Borrow<Segment>>(
+    old: impl IntoIterator<Item = S>,
+    new: impl IntoIterator<Item = S>,
+) -> Vec<S> {
+    let (mut old, new) = (old.into_iter().peekable(), new.into_iter());
+    let mut all = Vec::with_capacity(old.size_hint().0 + new.size_hint().0);
+    for segment in new {
+        let &Segment { first, last, .. } = segment.borrow();
+        while let Some(earlier) = old.next_if(|earlier| earlier.borrow().first <= last) {
+            all.extend((earlier.borrow().last < first).then_some(earlier));
+        }
+        all.push(segment);
+    }
+    all.extend(old);
+    all
+}
+
 /// Applies a commit record to the segments of its parent, or of any commit between the two.
 /// Gives `None` unless the result covers each hash once, with pages that precede the record.
 pub(crate) fn apply(
@@ -114,8 +133,7 @@ pub(crate) fn apply(
     page_size: PageSize,
 ) -> Option<Vec<Segment>> {
     let pages = page_size.page_at(page_size.data_start())..page_size.page_at(commit.link().at);
-    let mut segments = Vec::with_capacity(old.len() + commit.segments.len());
-    let mut old = old.into_iter().peekable();
+    let mut new = Vec::with_capacity(commit.segments.len());
     for entry in commit.segments {
         let (first, last) = (Hash(entry.first_hash.get()), Hash(entry.last_hash.get()));
         let shape = Shape::new(entry.blocks.get(), entry.cells.get(), page_size)?;
@@ -124,14 +142,9 @@ pub(crate) fn apply(
         if first > last || start < pages.start || end > pages.end {
             return None;
         }
-        while let Some(segment) = old.next_if(|segment| segment.first <= last) {
-            if segment.last < first {
-                segments.push(segment);
-            }
-        }
-        segments.push(Segment::new(first..=last, shape, start));
+        new.push(Segment::new(first..=last, shape, start));
     }
-    segments.extend(old);
+    let mut segments = overlay(old, new);
 
     let covers = segments.first()?.first == Hash(0)
         && segments.last()?.last == Hash(u64::MAX)

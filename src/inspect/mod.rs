@@ -6,6 +6,7 @@
 //! Pass `|_, _| ()` to ignore it.
 
 mod damaged_file;
+mod decode;
 mod explain;
 mod info;
 mod page;
@@ -13,9 +14,10 @@ mod salvage;
 mod stats;
 mod verify;
 
+pub use decode::page;
 pub use explain::{Explanation, Walk, explain};
 pub use info::{Info, info};
-pub use page::{BlockPage, Cell, Content, Page, PageKind, page};
+pub use page::{BlockPage, Cell, Content, Page, PageKind};
 pub use salvage::{Salvage, salvage};
 pub use stats::{Stats, stats};
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! One commit of one file: opening it, and checked access to its blocks and extents.
 
+mod chain;
 mod checked;
 mod fast_lookup;
 pub(crate) mod group;
@@ -9,11 +10,12 @@ mod values;
 
 use std::sync::Arc;
 
+use chain::read_directory;
 use checked::Checked;
 
 use crate::format::block::{self, Block, Head};
-use crate::format::commit::{ChainLink, Commit, parent_sequence};
-use crate::format::directory::{self, Directory, Segment};
+use crate::format::commit::ChainLink;
+use crate::format::directory::{Directory, Segment};
 use crate::format::header::Header;
 use crate::format::record::{Body, Record, Stub};
 use crate::format::{Fault, FaultAt, PageSize, Seed};
@@ -317,65 +319,4 @@ impl Snapshot {
         }
         Ok(bytes)
     }
-}
-
-/// Follows the chain back from the newest commit record to the build's, or to one that `earlier`
-/// already has, and applies the records in between.
-fn read_directory<'a>(
-    header: &Header,
-    earlier: Option<&Snapshot>,
-    read: impl Fn(u64, u64) -> Option<&'a [u8]>,
-) -> Result<(Directory, Vec<ChainLink>), FaultAt> {
-    let params = header.params;
-    let known = earlier.map_or(&[][..], |earlier| &earlier.chain);
-    let (mut at, mut sequence, mut limit) = (header.commit_at, header.sequence, header.length);
-    let mut commits = Vec::new();
-    let mut chain = loop {
-        if let Some(last) = known
-            .iter()
-            .position(|link| (link.sequence, link.at) == (sequence, at))
-        {
-            break known[..=last].to_vec();
-        }
-        let commit = Commit::read(at, &read).filter(|Commit { head, len, .. }| {
-            head.sequence.get() == sequence
-                && head.seed.get() == params.seed.0
-                && head.salt.get() == params.salt
-                && head.page_size() as usize == params.page_size.bytes()
-                && head.reader_flags() == params.value_format.flags()
-                && at + len <= limit
-        });
-        let commit = commit.ok_or(Fault::Commit.at(at))?;
-        commits.push(commit);
-        if sequence == 0 {
-            break Vec::new();
-        }
-        (limit, at, sequence) = (at, commit.head.parent_at.get(), parent_sequence(sequence));
-    };
-    let mut segments = match earlier {
-        Some(earlier) if !chain.is_empty() => earlier.directory.segments().to_vec(),
-        _ => Vec::new(),
-    };
-    let mut past_parent = chain
-        .last()
-        .filter(|&link| Some(link) != known.last())
-        .copied();
-    for commit in commits.iter().rev() {
-        let applied = directory::apply(segments, commit, params.page_size);
-        // Changes that `earlier` has past the parent are all in this record too, unless its
-        // commit was seen in the page cache and then never reached the disk.
-        if let Some(parent) = past_parent.take() {
-            let since = params.page_size.page_at(parent.at);
-            let changes = applied
-                .as_ref()
-                .map(|now| directory::changes_since(now, since));
-            let counts = changes.map(|changes| (changes.segments.len(), changes.moves.len()));
-            if counts != Some((commit.segments.len(), commit.moves.len())) {
-                return read_directory(header, None, read);
-            }
-        }
-        segments = applied.ok_or(Fault::Directory.at(commit.link().at))?;
-        chain.push(commit.link());
-    }
-    Ok((Directory::new(segments), chain))
 }

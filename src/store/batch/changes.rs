@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::source::{ChangeSource, Counts, is_dense};
 use super::{BatchReport, ranges};
 use crate::format::Fault;
-use crate::format::directory::Segment;
+use crate::format::directory;
 use crate::format::header::Header;
 use crate::format::record::Totals;
 use crate::loader::key_table::SortContext;
@@ -129,7 +129,7 @@ impl Changes {
         let mut output = Output::appending(handle, base.header.params, start, chunk);
         let metadata = Arc::clone(&self.metadata);
         let (totals, values, report) = self.write(base, &mut output, true, after_segment)?;
-        let segments = overlay(base.directory.segments(), &output.segments);
+        let segments = directory::overlay(base.directory.segments(), &output.segments);
         let header = Header {
             sequence,
             totals,
@@ -202,20 +202,4 @@ impl Changes {
             counts.report,
         ))
     }
-}
-
-/// The `old` segments, with the `new` ones in place of those that they overlap.
-fn overlay<'a>(old: &'a [Segment], new: &'a [Segment]) -> Vec<&'a Segment> {
-    let (mut all, mut old) = (
-        Vec::with_capacity(old.len() + new.len()),
-        old.iter().peekable(),
-    );
-    for segment in new {
-        while let Some(earlier) = old.next_if(|earlier| earlier.first <= segment.last) {
-            all.extend((earlier.last < segment.first).then_some(earlier));
-        }
-        all.push(segment);
-    }
-    all.extend(old);
-    all
 }
