@@ -53,6 +53,7 @@
 compile_error!("twopage needs a Unix system: it relies on flock, pread and renaming open files");
 
 mod build;
+mod callbacks;
 mod error;
 mod format;
 mod index;

@@ -1,5 +1,9 @@
 //! Several indexes into one: through a builder, or for a set of parts by copying their blocks.
 
+use std::path::Path;
+
+#[cfg(doc)]
+use super::Builder;
 use super::{BuildOptions, BuildReport};
 use crate::format::header::Header;
 use crate::format::{Fault, Hashes, Params, Part};
@@ -55,11 +59,64 @@ impl Input {
     }
 }
 
-pub(super) fn merge(
-    options: &BuildOptions,
-    inputs: Vec<Location>,
-    to: &Location,
-) -> Result<BuildReport> {
+impl BuildOptions {
+    /// Writes the records of several indexes into a new one at `path`, in bounded memory.
+    /// It is published as by [`Builder::finish`], and `path` may be one of the inputs.
+    ///
+    /// Repeated keys follow [`BuildOptions::on_duplicate`] in the order of the inputs, and
+    /// [`Error::DuplicateKey`] numbers the inputs from 1. The page size, fill, metadata and
+    /// compression are those of the first input, unless they were set here. So are the permissions,
+    /// unless a file is replaced. A compressed file gets a new dictionary.
+    ///
+    /// If any input can hold several values for a key, so can the new file. [`OnDuplicate::All`] then
+    /// joins a key's values from all inputs, and the other policies choose among whole lists.
+    ///
+    /// If any input is a [part](Self::part), the inputs must be all the parts of one index, in any
+    /// order. Their blocks are then copied, unless they are compressed or an option has to change.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let [even, odd, all] = ["0.tp", "1.tp", "all.tp"].map(|name| folder.path().join(name));
+    /// use twopage::{BuildOptions, part_number};
+    ///
+    /// for (number, path) in [(0, &even), (1, &odd)] {
+    ///     let mut builder = BuildOptions::new().seed(7).part(number, 2).create(path)?;
+    ///     for key in ["Fe", "Au", "Ag"] {
+    ///         if part_number(key, 7, 2) == number {
+    ///             builder.insert(key, "a metal")?;
+    ///         }
+    ///     }
+    ///     builder.finish()?;
+    /// }
+    /// assert_eq!(BuildOptions::new().merge([&even, &odd], &all)?.records, 3);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`Index::open`](crate::Index::open), [`BuildOptions::create`] and
+    /// [`Builder::finish`]; [`Error::Damaged`] for a damaged input; and [`Error::BadParts`] if a
+    /// part is missing, repeated or of another index.
+    pub fn merge(
+        &self,
+        inputs: impl IntoIterator<Item: AsRef<Path>>,
+        path: impl AsRef<Path>,
+    ) -> Result<BuildReport> {
+        let inputs = inputs.into_iter().map(|path| Location::new(path.as_ref()));
+        let inputs: Vec<_> = inputs.collect();
+        let to = match inputs.first() {
+            Some(first) => Location::for_copy(path.as_ref(), &first.open(Access::Read)?)?,
+            None => Location::new(path.as_ref()),
+        };
+        self.merge_at(inputs, &to)
+    }
+
+    pub(crate) fn merge_at(&self, inputs: Vec<Location>, to: &Location) -> Result<BuildReport> {
+        merge(self, inputs, to)
+    }
+}
+
+fn merge(options: &BuildOptions, inputs: Vec<Location>, to: &Location) -> Result<BuildReport> {
     let mut inputs = inputs
         .into_iter()
         .map(Input::new)
@@ -127,7 +184,7 @@ fn check_parts(inputs: &[Input]) -> Result<(), String> {
 fn rebuild(mut options: BuildOptions, inputs: &[Input], to: &Location) -> Result<BuildReport> {
     let records = inputs.iter().map(|input| input.header.totals.records);
     let half = records.fold(1, u64::saturating_add).min(u64::MAX / 2);
-    let notify = options.on_progress.take();
+    let notify = options.callbacks.on_progress.take();
     if let Some(notify) = notify.clone() {
         let share =
             move |done: u64, total: u64| u128::from(half) * u128::from(done) / u128::from(total);
@@ -168,7 +225,7 @@ fn join(
         let plan = Plan {
             ranges: &ranges,
             threads: options.thread_count(),
-            after_segment: &|_, _| Ok(()),
+            after_segment: &|_, _| options.callbacks.check_stop(),
         };
         values = values.saturating_add(snapshot.header.values);
         let mut expected = output.totals;
@@ -178,10 +235,10 @@ fn join(
         if output.totals != expected {
             return Err(snapshot.damaged(Fault::Counts.at(0)));
         }
-        loader::report(&options.on_progress, done, parts.len() as u64)?;
+        options.callbacks.progress(done, parts.len() as u64)?;
     }
     options.check_enough(to, output.totals.records)?;
     let header = output.finish_file(options.metadata.unwrap_or_default(), values)?;
-    file.publish(&header, Existing::Replace(options.on_lock_wait))?;
+    file.publish(&header, Existing::Replace, &options.callbacks)?;
     Ok(BuildReport::of(&header))
 }

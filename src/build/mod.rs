@@ -171,14 +171,14 @@ impl Builder {
     /// Chiefly [`Error::DuplicateKey`], [`Error::ValuesTooLong`], [`Error::Unplaceable`],
     /// [`Error::Io`], and [`Error::Aborted`] after a failed insert. The path then names what it named
     /// before, unless only a sync after the rename failed.
-    pub fn finish(mut self) -> Result<BuildReport> {
-        let on_wait = self.options.on_lock_wait.take();
-        self.publish(Existing::Replace(on_wait))
+    pub fn finish(self) -> Result<BuildReport> {
+        self.publish(Existing::Replace)
     }
 
     pub(crate) fn publish(self, existing: Existing<'_>) -> Result<BuildReport> {
+        let callbacks = self.options.callbacks.clone();
         let (file, header, report) = self.write()?;
-        file.publish(&header, existing).map(|()| report)
+        file.publish(&header, existing, &callbacks).map(|()| report)
     }
 
     /// Writes all of the file but its headers.
@@ -212,7 +212,7 @@ impl Builder {
         let plan = Plan {
             ranges,
             threads,
-            after_segment: &|done, total| loader::report(&options.on_progress, done, total),
+            after_segment: &|done, total| options.callbacks.progress(done, total),
         };
         let mut output = match kept {
             Some(appender) => Output::after(appender, location, params),

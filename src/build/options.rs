@@ -4,11 +4,12 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{BuildReport, Builder, merge};
+use super::Builder;
+use crate::callbacks::Callbacks;
 use crate::format::header::Header;
 use crate::format::{Fill, MAX_METADATA_LEN, PageSize, Params, Part, Seed, ValueFormat};
-use crate::loader::{self, OnProgress};
-use crate::storage::{Access, Location, OnWait};
+use crate::loader;
+use crate::storage::Location;
 use crate::{Error, OnDuplicate, Result};
 
 /// How to build an index. [`BuildOptions::create`] checks the ranges.
@@ -39,8 +40,7 @@ pub struct BuildOptions {
     /// Whether the file has lists whatever `on_duplicate` is, because an input has.
     pub(super) lists: bool,
     compress: Option<bool>,
-    pub(super) on_lock_wait: OnWait,
-    pub(crate) on_progress: OnProgress,
+    pub(crate) callbacks: Callbacks,
 }
 
 impl Default for BuildOptions {
@@ -57,8 +57,7 @@ impl Default for BuildOptions {
             on_duplicate: OnDuplicate::default(),
             lists: false,
             compress: None,
-            on_lock_wait: None,
-            on_progress: None,
+            callbacks: Callbacks::default(),
         }
     }
 }
@@ -161,14 +160,24 @@ impl BuildOptions {
 
     /// Calls `notify` if [`Builder::finish`] has to wait for a writer of the file that it replaces.
     pub fn on_lock_wait(mut self, notify: impl Fn() + Send + Sync + 'static) -> Self {
-        self.on_lock_wait = Some(Arc::new(notify));
+        self.callbacks.on_lock_wait = Some(Arc::new(notify));
         self
     }
 
     /// Calls `notify(done, total)` as [`Builder::finish`] gets through its segments,
     /// from any of its threads but from one at a time.
     pub fn on_progress(mut self, notify: impl Fn(u64, u64) + Send + Sync + 'static) -> Self {
-        self.on_progress = Some(Arc::new(notify));
+        self.callbacks.on_progress = Some(Arc::new(notify));
+        self
+    }
+
+    /// Ends [`Builder::finish`] or a merge with [`Error::Stopped`] once `should_stop` returns true,
+    /// and leaves the old file.
+    ///
+    /// It is asked after each few megabytes of work, from any of the threads, and once more when
+    /// the new file has been synced. During a wait for a writer, it is asked each millisecond.
+    pub fn stop_when(mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.callbacks.stop_when = Some(Arc::new(should_stop));
         self
     }
 
@@ -181,61 +190,6 @@ impl BuildOptions {
     /// in its folder.
     pub fn create(&self, path: impl AsRef<Path>) -> Result<Builder> {
         self.create_at(&Location::new(path.as_ref()))
-    }
-
-    /// Writes the records of several indexes into a new one at `path`, in bounded memory.
-    /// It is published as by [`Builder::finish`], and `path` may be one of the inputs.
-    ///
-    /// Repeated keys follow [`BuildOptions::on_duplicate`] in the order of the inputs, and
-    /// [`Error::DuplicateKey`] numbers the inputs from 1. The page size, fill, metadata and
-    /// compression are those of the first input, unless they were set here. So are the permissions,
-    /// unless a file is replaced. A compressed file gets a new dictionary.
-    ///
-    /// If any input can hold several values for a key, so can the new file. [`OnDuplicate::All`] then
-    /// joins a key's values from all inputs, and the other policies choose among whole lists.
-    ///
-    /// If any input is a [part](Self::part), the inputs must be all the parts of one index, in any
-    /// order. Their blocks are then copied, unless they are compressed or an option has to change.
-    ///
-    /// ```
-    /// # let folder = tempfile::tempdir()?;
-    /// # let [even, odd, all] = ["0.tp", "1.tp", "all.tp"].map(|name| folder.path().join(name));
-    /// use twopage::{BuildOptions, part_number};
-    ///
-    /// for (number, path) in [(0, &even), (1, &odd)] {
-    ///     let mut builder = BuildOptions::new().seed(7).part(number, 2).create(path)?;
-    ///     for key in ["Fe", "Au", "Ag"] {
-    ///         if part_number(key, 7, 2) == number {
-    ///             builder.insert(key, "a metal")?;
-    ///         }
-    ///     }
-    ///     builder.finish()?;
-    /// }
-    /// assert_eq!(BuildOptions::new().merge([&even, &odd], &all)?.records, 3);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// As for [`Index::open`](crate::Index::open), [`BuildOptions::create`] and
-    /// [`Builder::finish`]; [`Error::Damaged`] for a damaged input; and [`Error::BadParts`] if a
-    /// part is missing, repeated or of another index.
-    pub fn merge(
-        &self,
-        inputs: impl IntoIterator<Item: AsRef<Path>>,
-        path: impl AsRef<Path>,
-    ) -> Result<BuildReport> {
-        let inputs = inputs.into_iter().map(|path| Location::new(path.as_ref()));
-        let inputs: Vec<_> = inputs.collect();
-        let to = match inputs.first() {
-            Some(first) => Location::for_copy(path.as_ref(), &first.open(Access::Read)?)?,
-            None => Location::new(path.as_ref()),
-        };
-        self.merge_at(inputs, &to)
-    }
-
-    pub(crate) fn merge_at(&self, inputs: Vec<Location>, to: &Location) -> Result<BuildReport> {
-        merge::merge(self, inputs, to)
     }
 
     pub(crate) fn create_at(&self, location: &Location) -> Result<Builder> {

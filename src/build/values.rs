@@ -8,6 +8,8 @@ use crate::snapshot::Snapshot;
 use crate::values::{Codec, list};
 use crate::{Error, OnDuplicate, Result};
 
+const BYTES_A_STOP_CHECK: usize = 4 << 20;
+
 impl Builder {
     /// Adds a value to a file that is not plain.
     #[inline(never)]
@@ -68,12 +70,17 @@ impl Builder {
         position: u64,
         mut after_key: impl FnMut(),
     ) -> Result<()> {
-        let mut scan = Iter::new(snapshot);
+        let (mut scan, mut unchecked) = (Iter::new(snapshot), 0usize);
         while let Some(record) = scan.next_record() {
             let (key, stored) = record.map_err(|fault_at| snapshot.damaged(fault_at))?;
             let damaged = |fault| snapshot.damaged(snapshot.value_fault(stored, fault));
             self.insert_stored((key, stored), &snapshot.codec, position, damaged)?;
             after_key();
+            unchecked = unchecked.saturating_add(1 + key.len() + stored.len());
+            if unchecked > BYTES_A_STOP_CHECK {
+                unchecked = 0;
+                self.options.callbacks.check_stop()?;
+            }
         }
         Ok(())
     }

@@ -154,6 +154,7 @@ impl fmt::Display for Error {
                 "{}: another program replaced or removed it meanwhile; nothing was committed",
                 path.display()
             ),
+            Self::Stopped {} => write!(f, "stopped on request; the index is as it was"),
             Self::Aborted { path } => write!(
                 f,
                 "{}: an earlier error ended this change, and the file is as it was; start again",

@@ -225,6 +225,10 @@ pub enum Error {
         /// The path.
         path: PathBuf,
     },
+    /// The caller's [`stop_when`](crate::BuildOptions::stop_when) ended the work. Nothing was
+    /// changed.
+    #[non_exhaustive]
+    Stopped {},
     /// An earlier call on this builder, transaction or batch failed half-way. Drop it and start again.
     #[non_exhaustive]
     Aborted {
@@ -297,9 +301,10 @@ impl From<Error> for io::Error {
             | Error::BadParts { .. }
             | Error::TooFewRecords { .. }
             | Error::Unplaceable { .. } => ErrorKind::InvalidInput,
-            Error::Replaced { .. } | Error::Aborted { .. } | Error::Poisoned { .. } => {
-                ErrorKind::Other
-            }
+            Error::Replaced { .. }
+            | Error::Stopped {}
+            | Error::Aborted { .. }
+            | Error::Poisoned { .. } => ErrorKind::Other,
         };
         Self::new(kind, error)
     }

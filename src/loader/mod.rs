@@ -9,7 +9,6 @@ pub(crate) mod snapshot_source;
 pub(crate) mod sorted_source;
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 use std::thread;
 
 use parking_lot::{Condvar, Mutex};
@@ -27,9 +26,6 @@ use crate::{Error, Result};
 
 /// What solving a segment of the smallest records can take.
 const MEMORY_A_THREAD: u64 = 24 << 20;
-
-/// Called with the work done and its total.
-pub(crate) type OnProgress = Option<Arc<dyn Fn(u64, u64) + Send + Sync>>;
 
 /// Where the records of the segments come from.
 pub(crate) trait Source: Sync {
@@ -86,14 +82,6 @@ pub(crate) fn threads(wanted: Option<usize>, memory: u64) -> usize {
     let cores = || thread::available_parallelism().map_or(1, usize::from);
     let affordable = usize::try_from(memory / 4 / MEMORY_A_THREAD).unwrap_or(usize::MAX);
     wanted.unwrap_or_else(cores).min(affordable)
-}
-
-/// Tells `on_progress`, if there is one. For [`Plan::after_segment`].
-pub(crate) fn report(on_progress: &OnProgress, done: u64, total: u64) -> Result<()> {
-    if let Some(notify) = on_progress {
-        notify(done, total);
-    }
-    Ok(())
 }
 
 #[cold]

@@ -6,11 +6,9 @@ use std::sync::Arc;
 
 use super::os::OsDisk;
 use super::{Access, Barrier, Disk, DiskFile, FileId, Kind, Permissions};
+use crate::callbacks::{Callbacks, STOP_POLL};
 use crate::format::{FaultAt, PageSize};
 use crate::{Error, Result};
-
-/// Called before waiting for the writer's lock.
-pub(crate) type OnWait = Option<Arc<dyn Fn() + Send + Sync>>;
 
 #[derive(Clone)]
 pub(crate) struct Location {
@@ -212,17 +210,19 @@ impl Handle {
         self.take_lock(false)
     }
 
-    /// Waits for the writer's lock. If it is not free, `on_wait` is first taken and called.
-    pub fn lock(&self, on_wait: &mut OnWait) -> Result<Lock> {
-        let mut wait = false;
+    /// Waits for the writer's lock.
+    pub fn lock(&self, callbacks: &mut Callbacks) -> Result<Lock> {
+        let mut block = false;
         loop {
-            if let Some(lock) = self.take_lock(wait)? {
+            if let Some(lock) = self.take_lock(block)? {
                 return Ok(lock);
             }
-            if let Some(notify) = on_wait.take() {
-                notify();
+            callbacks.waiting()?;
+            // Nothing could end a wait in the kernel.
+            match callbacks.stop_when {
+                Some(_) => std::thread::sleep(STOP_POLL),
+                None => block = true,
             }
-            wait = true;
         }
     }
 

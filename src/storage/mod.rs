@@ -27,7 +27,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use compaction_lock::CompactionLock;
-pub(crate) use location::{Handle, Location, Lock, OnWait};
+pub(crate) use location::{Handle, Location, Lock};
 use memory::Memory;
 use permissions::Permissions;
 

@@ -5,7 +5,8 @@ use std::io::ErrorKind;
 use rustix::io::Errno;
 use zerocopy::IntoBytes;
 
-use super::{Access, Barrier, Handle, Location, OnWait, Staged};
+use super::{Access, Barrier, Handle, Location, Staged};
+use crate::callbacks::Callbacks;
 use crate::format::header::Header;
 use crate::{Error, Result};
 
@@ -13,7 +14,7 @@ use crate::{Error, Result};
 pub(crate) enum Existing<'a> {
     Refuse,
     /// Replace it, after waiting for its writer's lock.
-    Replace(OnWait),
+    Replace,
     /// Replace this one, whose lock the caller holds. The caller then syncs the folder, since
     /// it must write no more if that fails.
     ReplaceLocked(&'a Handle),
@@ -40,7 +41,12 @@ impl NewFile {
         })
     }
 
-    pub fn publish(mut self, header: &Header, existing: Existing<'_>) -> Result<()> {
+    pub fn publish(
+        mut self,
+        header: &Header,
+        existing: Existing<'_>,
+        callbacks: &Callbacks,
+    ) -> Result<()> {
         let location = self.handle.location.clone();
         self.handle
             .write_at([header.encode(), header.encode()].as_bytes(), 0)?;
@@ -48,6 +54,7 @@ impl NewFile {
             .inherit()
             .map_err(location.failed("keep its permissions"))?;
         self.handle.sync(Barrier::NewFile)?;
+        callbacks.check_stop()?;
         match existing {
             Existing::Refuse if self.link()? => {}
             Existing::Refuse => {
@@ -61,16 +68,19 @@ impl NewFile {
                     path: location.name(),
                 });
             }
-            Existing::Replace(mut on_wait) => while !self.try_to_take_name(&mut on_wait)? {},
+            Existing::Replace => {
+                let mut callbacks = callbacks.clone();
+                while !self.try_to_take_name(&mut callbacks)? {}
+            }
         }
         location.sync_folder(Barrier::NewName)
     }
 
     /// Returns false if another file took the name meanwhile, or the old one lost it.
-    fn try_to_take_name(&mut self, on_wait: &mut OnWait) -> Result<bool> {
+    fn try_to_take_name(&mut self, callbacks: &mut Callbacks) -> Result<bool> {
         let mut lock = |access| {
             let old = self.handle.location.open(access)?;
-            Ok((old.lock(on_wait)?, old))
+            Ok((old.lock(callbacks)?, old))
         };
         // A read-only file can be replaced, but NFS locks only what is open for writing.
         let locked = lock(Access::Read).or_else(|error| match error {

@@ -7,10 +7,11 @@ use zerocopy::IntoBytes;
 use super::preallocation::{AppendPosition, Preallocation};
 use super::shared::{Shared, WriterGuard};
 use super::threshold::compaction_threshold;
+use crate::callbacks::Callbacks;
 use crate::format::header::{HEADER_LEN, Header, RawHeader};
 use crate::snapshot::Snapshot;
 use crate::storage::headers::Headers;
-use crate::storage::{Barrier, Handle, Lock, OnWait};
+use crate::storage::{Barrier, Handle, Lock};
 use crate::{Error, Result};
 
 /// The sole right to change a file, and that file's newest commit.
@@ -52,10 +53,9 @@ impl HeaderState {
 }
 
 impl Writer {
-    /// `on_wait` is taken and called if another writer has the lock.
-    pub fn wait(shared: &Arc<Shared>, on_wait: &mut OnWait) -> Result<Self> {
-        let guard = WriterGuard::take(shared, on_wait);
-        let writer = Self::start(guard, |handle| handle.lock(on_wait).map(Some))?;
+    pub fn wait(shared: &Arc<Shared>, callbacks: &mut Callbacks) -> Result<Self> {
+        let guard = WriterGuard::take(shared, callbacks)?;
+        let writer = Self::start(guard, |handle| handle.lock(callbacks).map(Some))?;
         Ok(writer.expect("waiting for the lock ends with it"))
     }
 
@@ -172,6 +172,7 @@ impl Writer {
         let limit = compaction_threshold(&header);
         let preallocation = position.preallocate(&self.handle, header.length, limit);
         self.or_poison(self.handle.sync(Barrier::Data))?;
+        self.shared().options.callbacks.check_stop()?;
         if !self.handle.is_current()? {
             return Err(Error::Replaced {
                 path: self.handle.location.name(),

@@ -27,7 +27,7 @@ pub(super) fn compress(shared: &Arc<Shared>) -> Result<()> {
         ..compact::next_params(&old)?
     };
     let mut build = BuildOptions::copy_of(&old.header).memory(options.batch_memory);
-    build.on_progress = options.on_progress.clone();
+    build.callbacks = options.callbacks.clone();
     let mut builder = Builder::start(&writer.handle.location, params, build)?;
     builder.insert_snapshot(&old, 1, || ())?;
     let (file, new, _) = builder.write()?;
@@ -35,5 +35,5 @@ pub(super) fn compress(shared: &Arc<Shared>) -> Result<()> {
         return Err(old.damaged(Fault::Counts.at(0)));
     }
     drop(old);
-    compact::replace(writer, file, &new, CompactionMode::Full)
+    compact::replace(writer, file, &new, CompactionMode::Full, &options.callbacks)
 }

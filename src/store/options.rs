@@ -5,10 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Store;
-use crate::loader::OnProgress;
+use crate::callbacks::Callbacks;
 use crate::snapshot::Snapshot;
 use crate::storage::publish::Existing;
-use crate::storage::{Access, Location, OnWait};
+use crate::storage::{Access, Location};
 use crate::{BuildOptions, Error, Result};
 
 /// How to open a [`Store`].
@@ -18,8 +18,7 @@ pub struct StoreOptions {
     pub(super) auto_compact: bool,
     pub(super) allow_compressed: bool,
     pub(super) batch_memory: u64,
-    pub(super) on_lock_wait: OnWait,
-    pub(super) on_progress: OnProgress,
+    pub(super) callbacks: Callbacks,
     /// In place of [`super::threshold::locked_work`], so that tests need no large files.
     pub(crate) locked_work: Option<u64>,
 }
@@ -30,8 +29,7 @@ impl Default for StoreOptions {
             auto_compact: true,
             allow_compressed: false,
             batch_memory: 1 << 30,
-            on_lock_wait: None,
-            on_progress: None,
+            callbacks: Callbacks::default(),
             locked_work: None,
         }
     }
@@ -75,14 +73,24 @@ impl StoreOptions {
     /// Calls `notify(done, total)` as [`Store::compact`] and [`Batch::commit`](crate::Batch::commit)
     /// get through their segments, from any of their threads but from one at a time.
     pub fn on_progress(mut self, notify: impl Fn(u64, u64) + Send + Sync + 'static) -> Self {
-        self.on_progress = Some(Arc::new(notify));
+        self.callbacks.on_progress = Some(Arc::new(notify));
         self
     }
 
     /// Calls `notify` whenever [`Store::write`], [`Store::batch`] or [`Store::compact`] has to wait
     /// for the lock, and whenever a writer has to wait for the end of a running compaction.
     pub fn on_lock_wait(mut self, notify: impl Fn() + Send + Sync + 'static) -> Self {
-        self.on_lock_wait = Some(Arc::new(notify));
+        self.callbacks.on_lock_wait = Some(Arc::new(notify));
+        self
+    }
+
+    /// Ends a commit, a compaction or a wait for the lock with [`Error::Stopped`] once `should_stop`
+    /// returns true. The file then holds none of the changes, and the store can write again.
+    ///
+    /// It is asked as for [a build](BuildOptions::stop_when). It does not stop an automatic
+    /// compaction.
+    pub fn stop_when(mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.callbacks.stop_when = Some(Arc::new(should_stop));
         self
     }
 

@@ -10,8 +10,9 @@ use parking_lot::{Condvar, Mutex, RwLock, RwLockUpgradableReadGuard};
 use super::StoreOptions;
 use super::compact::auto::Retry;
 use super::preallocation::Preallocation;
+use crate::callbacks::{Callbacks, STOP_POLL};
 use crate::snapshot::Snapshot;
-use crate::storage::{Access, OnWait};
+use crate::storage::Access;
 use crate::{Error, Index, Result};
 
 /// Freeing a file longer than this takes longer than many commits.
@@ -145,17 +146,23 @@ impl WriterGuard {
         (!taken).then(|| Self(Arc::clone(shared)))
     }
 
-    /// `on_wait` is taken and called if a writer has it.
-    pub fn take(shared: &Arc<Shared>, on_wait: &mut OnWait) -> Self {
-        Self::try_take(shared).unwrap_or_else(|| {
-            if let Some(notify) = on_wait.take() {
-                notify();
+    pub fn take(shared: &Arc<Shared>, callbacks: &mut Callbacks) -> Result<Self> {
+        if let Some(guard) = Self::try_take(shared) {
+            return Ok(guard);
+        }
+        let is_taken = |state: &mut State| state.writing || state.waiting > 0;
+        loop {
+            callbacks.waiting()?;
+            let (mut state, changed) = (shared.state.lock(), &shared.changed);
+            match callbacks.stop_when {
+                Some(_) => _ = changed.wait_while_for(&mut state, is_taken, STOP_POLL),
+                None => changed.wait_while(&mut state, is_taken),
             }
-            let mut state = shared.state.lock();
-            (shared.changed).wait_while(&mut state, |state| state.writing || state.waiting > 0);
-            state.writing = true;
-            Self(Arc::clone(shared))
-        })
+            if !is_taken(&mut state) {
+                state.writing = true;
+                return Ok(Self(Arc::clone(shared)));
+            }
+        }
     }
 
     pub fn take_for_compaction(shared: &Arc<Shared>) -> Self {

@@ -25,6 +25,7 @@ mod reproducible;
 mod salvage;
 #[cfg(target_os = "linux")]
 mod spills;
+mod stopping;
 #[path = "../support/mod.rs"]
 mod support;
 mod transaction;

@@ -15,7 +15,7 @@ use super::compact::{self, auto};
 use super::shared::Owner;
 use crate::build::check_metadata;
 use crate::storage::publish::NewFile;
-use crate::{Error, Index, Result, loader};
+use crate::{Error, Index, Result};
 #[cfg(doc)]
 use crate::{Store, StoreOptions, Transaction};
 
@@ -126,7 +126,8 @@ impl Batch {
     /// Makes the changes visible and durable, as [`Transaction::commit`] does.
     ///
     /// If they reach most blocks of a file with no extents, and a compaction would be due after them,
-    /// this writes a new file in place of the old one. With [`StoreOptions::auto_compact`] off it always appends.
+    /// this writes a new file in place of the old one. With [`StoreOptions::auto_compact`] off it
+    /// always appends.
     ///
     /// # Errors
     ///
@@ -139,8 +140,8 @@ impl Batch {
             changes,
         } = self;
         let base = Arc::clone(&writer.newest);
-        let on_progress = writer.shared().options.on_progress.clone();
-        let progress = |done, total| loader::report(&on_progress, done, total);
+        let callbacks = writer.shared().options.callbacks.clone();
+        let progress = |done, total| callbacks.progress(done, total);
         // Where no new file can be made, the changes are appended.
         if writer.shared().options.auto_compact
             && changes.should_rewrite(&base)
@@ -148,7 +149,7 @@ impl Batch {
         {
             let (header, report) = changes.rewrite(&base, &file.handle, &progress)?;
             drop(base);
-            let shared = compact::publish(writer, file, &header)?;
+            let shared = compact::publish(writer, file, &header, &callbacks)?;
             // The changes are durable, so no later error may pass for that of the commit.
             if let Err(error) = shared.leave_replaced_file() {
                 shared.state.lock().compaction_error = Some(error);

@@ -5,6 +5,7 @@ use std::thread;
 
 use super::{Compaction, CompactionMode, is_running, wait_for_end};
 use crate::Result;
+use crate::callbacks::Callbacks;
 use crate::storage::DiskFile;
 use crate::store::commit::Writer;
 use crate::store::shared::Shared;
@@ -12,13 +13,13 @@ use crate::store::threshold::{compaction_threshold, delay};
 
 /// Starts a writer, once the file may grow.
 pub(in crate::store) fn wait_to_write(shared: &Arc<Shared>) -> Result<Writer> {
-    let mut on_wait = shared.options.on_lock_wait.clone();
+    let mut callbacks = shared.options.callbacks.clone();
     loop {
-        let writer = Writer::wait(shared, &mut on_wait)?;
+        let writer = Writer::wait(shared, &mut callbacks)?;
         if may_write(&writer) {
             return Ok(writer);
         }
-        wait_for_end(writer.into_handle(), None, &mut on_wait);
+        wait_for_end(writer.into_handle(), None, &mut callbacks)?;
     }
 }
 
@@ -38,9 +39,10 @@ pub(in crate::store) fn after_commit(writer: Writer, appended: u64) {
     {
         return;
     }
-    let (delay, mut on_wait) = (delay(header, appended), shared.options.on_lock_wait.clone());
+    let (delay, mut callbacks) = (delay(header, appended), shared.options.callbacks.clone());
+    // The commit is durable, so a request to stop only ends these waits.
     if is_running(&writer.handle) {
-        return wait_for_end(writer.into_handle(), delay, &mut on_wait);
+        return drop(wait_for_end(writer.into_handle(), delay, &mut callbacks));
     }
     // What failed once would most likely fail at every commit, and slow each.
     let retry = Retry {
@@ -52,13 +54,14 @@ pub(in crate::store) fn after_commit(writer: Writer, appended: u64) {
         return;
     }
     let task = Task::new(shared, retry);
-    match Compaction::new(&writer, CompactionMode::Quick, None) {
+    match Compaction::new(&writer, CompactionMode::Quick, Callbacks::default()) {
         Err(error) => task.end(Err(error)),
         Ok(compaction) if compaction.exclusive.is_none() => task.end(compaction.run_locked(writer)),
         Ok(compaction) => {
             let handle = writer.into_handle();
             task.spawn(compaction);
-            wait_for_end(handle, delay, &mut None);
+            callbacks.on_lock_wait = None;
+            let _ = wait_for_end(handle, delay, &mut callbacks);
         }
     }
 }

@@ -16,14 +16,15 @@ use super::batch::changes::Changes;
 use super::commit::Writer;
 use super::shared::Shared;
 use super::threshold::{self, compaction_threshold, live_bytes};
+use crate::callbacks::Callbacks;
 use crate::format::header::Header;
 use crate::format::{Fault, Params};
 use crate::loader::snapshot_source::{Reuse, SnapshotSource};
-use crate::loader::{self, OnProgress, Output, Plan};
+use crate::loader::{self, Output, Plan};
 use crate::place::sizing;
 use crate::snapshot::{Backing, Snapshot};
 use crate::storage::publish::{Existing, NewFile};
-use crate::storage::{Access, Barrier, CompactionLock, Handle, OnWait};
+use crate::storage::{Access, Barrier, CompactionLock, Handle};
 use crate::{Error, Result};
 
 /// More threads than this only wait for the disk.
@@ -56,7 +57,7 @@ impl Drop for Exclusive {
 pub(super) struct Compaction {
     shared: Arc<Shared>,
     mode: CompactionMode,
-    on_progress: OnProgress,
+    callbacks: Callbacks,
     file: NewFile,
     /// The commit of the old file whose records the new one holds, or is about to.
     copied: Arc<Snapshot>,
@@ -87,8 +88,13 @@ fn source(snapshot: &Snapshot, mode: CompactionMode) -> SnapshotSource<'_> {
 }
 
 /// Renames `file` over the writer's, durably, and releases the lock.
-pub(super) fn publish(writer: Writer, file: NewFile, header: &Header) -> Result<Arc<Shared>> {
-    file.publish(header, Existing::ReplaceLocked(&writer.handle))?;
+pub(super) fn publish(
+    writer: Writer,
+    file: NewFile,
+    header: &Header,
+    callbacks: &Callbacks,
+) -> Result<Arc<Shared>> {
+    file.publish(header, Existing::ReplaceLocked(&writer.handle), callbacks)?;
     writer.sync_folder(Barrier::NewName)?;
     Ok(Arc::clone(writer.shared()))
 }
@@ -99,8 +105,9 @@ pub(super) fn replace(
     file: NewFile,
     header: &Header,
     mode: CompactionMode,
+    callbacks: &Callbacks,
 ) -> Result<()> {
-    let shared = publish(writer, file, header)?;
+    let shared = publish(writer, file, header, callbacks)?;
     match mode {
         CompactionMode::Full => shared.refresh().map(drop),
         CompactionMode::Quick => shared.leave_replaced_file(),
@@ -109,18 +116,18 @@ pub(super) fn replace(
 
 /// Waits for any other compaction of the file, and then makes one on this thread.
 pub(super) fn compact(shared: &Arc<Shared>, mode: CompactionMode) -> Result<()> {
-    let mut on_wait = shared.options.on_lock_wait.clone();
+    let mut callbacks = shared.options.callbacks.clone();
     loop {
-        let writer = Writer::wait(shared, &mut on_wait)?;
+        let writer = Writer::wait(shared, &mut callbacks)?;
         if !is_running(&writer.handle) {
-            let compaction = Compaction::new(&writer, mode, shared.options.on_progress.clone())?;
+            let compaction = Compaction::new(&writer, mode, callbacks)?;
             if compaction.exclusive.is_none() {
                 return compaction.run_locked(writer);
             }
             drop(writer);
             return compaction.run_beside_writers();
         }
-        wait_for_end(writer.into_handle(), None, &mut on_wait);
+        wait_for_end(writer.into_handle(), None, &mut callbacks)?;
     }
 }
 
@@ -128,20 +135,22 @@ fn is_running(handle: &Handle) -> bool {
     handle.file.compaction_lock() == CompactionLock::Held
 }
 
-/// Waits until the file's compaction ends or `limit` has passed. Before a wait with no limit,
-/// `on_wait` is taken and called.
-fn wait_for_end(handle: Handle, limit: Option<Duration>, on_wait: &mut OnWait) {
-    if let Some(notify) = on_wait.take_if(|_| limit.is_none()) {
-        notify();
+/// Waits until the file's compaction ends or `limit` has passed. Only a wait with no limit is
+/// reported.
+fn wait_for_end(handle: Handle, limit: Option<Duration>, callbacks: &mut Callbacks) -> Result<()> {
+    if limit.is_none() {
+        callbacks.waiting()?;
     }
     let start = Instant::now();
     while is_running(&handle) {
         let left = limit.map(|limit| limit.saturating_sub(start.elapsed()));
         if left == Some(Duration::ZERO) {
-            return;
+            break;
         }
         thread::sleep(poll_interval(start).min(left.unwrap_or(Duration::MAX)));
+        callbacks.check_stop()?;
     }
+    Ok(())
 }
 
 /// Short at first, and longer the longer the wait has been.
@@ -151,7 +160,7 @@ fn poll_interval(start: Instant) -> Duration {
 
 impl Compaction {
     /// No other compaction of the file is running.
-    fn new(writer: &Writer, mode: CompactionMode, on_progress: OnProgress) -> Result<Self> {
+    fn new(writer: &Writer, mode: CompactionMode, callbacks: Callbacks) -> Result<Self> {
         let (shared, location) = (writer.shared(), &writer.handle.location);
         let file = NewFile::create(location)?;
         let is_large = live_bytes(&writer.newest.header) > locked_work(shared, &writer.newest);
@@ -166,7 +175,7 @@ impl Compaction {
         Ok(Self {
             shared: Arc::clone(shared),
             mode,
-            on_progress,
+            callbacks,
             file,
             copied: Arc::clone(&writer.newest),
             length_seen: writer.newest.header.length.into(),
@@ -177,7 +186,7 @@ impl Compaction {
     fn run_locked(self, writer: Writer) -> Result<()> {
         let header = self.copy()?;
         drop(self.copied);
-        replace(writer, self.file, &header, self.mode)
+        replace(writer, self.file, &header, self.mode, &self.callbacks)
     }
 
     fn run_beside_writers(self) -> Result<()> {
@@ -203,7 +212,7 @@ impl Compaction {
             threads: loader::threads(None, u64::MAX).min(MAX_THREADS),
             after_segment: &|done, total| {
                 self.after_segment(done)?;
-                loader::report(&self.on_progress, done, total)
+                self.callbacks.progress(done, total)
             },
         };
         let mut output = Output::new_file(&self.file.handle, next_params(old)?, &old.codec)?;
@@ -251,7 +260,7 @@ impl Compaction {
             if behind <= locked_work(&self.shared, &newest) || is_outrun {
                 let header = self.catch_up(&copy, newest)?;
                 drop((self.copied, copy));
-                return replace(writer, self.file, &header, self.mode);
+                return replace(writer, self.file, &header, self.mode, &self.callbacks);
             }
             drop(writer);
             let header = self.catch_up(&copy, newest)?;
@@ -299,6 +308,7 @@ impl Compaction {
                 return Ok(writer);
             }
             thread::sleep(poll_interval(start));
+            self.callbacks.check_stop()?;
         }
     }
 

@@ -1,0 +1,92 @@
+//! `stop_when` ends long work and waits, and the file stays as it was.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use twopage::{Error, Result, StoreOptions, part_number};
+
+use crate::support::{Pair, TestFile, build, options};
+
+fn pairs(value: &str) -> Vec<Pair> {
+    let pair = |n| (format!("key {n}").into(), format!("{value} {n}").into());
+    (0..20_000).map(pair).collect()
+}
+
+/// Returns true from its `nth` call on.
+fn stop_at(nth: usize) -> impl Fn() -> bool + Send + Sync + Clone + 'static {
+    let calls = Arc::new(AtomicUsize::new(0));
+    move || calls.fetch_add(1, Relaxed) + 1 >= nth
+}
+
+fn store_options(nth: usize) -> StoreOptions {
+    let options = StoreOptions::new().allow_compressed(true);
+    options.stop_when(stop_at(nth))
+}
+
+/// Stops `work` at each of its questions in turn, until it asks no more and succeeds.
+#[track_caller]
+fn assert_stops_at_each_step(file: &TestFile, work: impl Fn(usize) -> Result<()>) {
+    build(file, &options(512), &pairs("old")).unwrap();
+    let (before, mut nth) = (file.bytes(), 1);
+    while let Err(error) = work(nth) {
+        assert!(matches!(error, Error::Stopped { .. }), "{error}");
+        assert!(file.bytes() == before, "step {nth}");
+        nth += 1;
+    }
+    assert!(nth > 3 && file.bytes() != before, "{nth}");
+}
+
+#[test]
+fn a_build_a_merge_and_a_join_stop_at_any_step_and_leave_the_old_file() {
+    let ([file, a, b], new) = ([(); 3].map(|()| TestFile::small()), pairs("new"));
+    for (number, part) in (0..).zip([&a, &b]) {
+        let mut own = new.clone();
+        own.retain(|(key, _)| part_number(key, 1, 2) == number);
+        build(part, &options(512).part(number, 2), &own).unwrap();
+    }
+    let stopping = |nth| options(512).stop_when(stop_at(nth));
+    assert_stops_at_each_step(&file, |nth| build(&file, &stopping(nth), &new).map(drop));
+    for seed in [1, 2] {
+        let merge = |nth| stopping(nth).seed(seed).merge([&a, &b], &file).map(drop);
+        assert_stops_at_each_step(&file, merge);
+    }
+}
+
+#[test]
+fn a_batch_and_a_compaction_stop_at_any_step_and_leave_the_old_commit() {
+    let (file, new) = (TestFile::small(), pairs("new"));
+    assert_stops_at_each_step(&file, |nth| store_options(nth).open(&file)?.compact());
+    assert_stops_at_each_step(&file, |nth| store_options(nth).open(&file)?.compress());
+    for rewrites in [false, true] {
+        assert_stops_at_each_step(&file, |nth| {
+            let store = store_options(nth).auto_compact(rewrites).open(&file)?;
+            let mut batch = store.batch()?;
+            (new.iter()).try_for_each(|(key, value)| batch.put(key, value))?;
+            batch.commit().map(drop)
+        });
+    }
+}
+
+#[test]
+fn a_wait_for_another_writer_stops_and_the_store_can_write_later() {
+    let file = TestFile::small();
+    build(&file, &options(512), &[]).unwrap();
+    let calls = AtomicUsize::new(0);
+    let each_fifth = move || calls.fetch_add(1, Relaxed) % 5 == 4;
+    let store = StoreOptions::new().stop_when(each_fifth).open(&file);
+    let (store, is_stopped) = (store.unwrap(), |result: Result<()>| {
+        matches!(result, Err(Error::Stopped { .. }))
+    });
+    for holder in [file.store(), store.clone()] {
+        let _txn = holder.write().unwrap();
+        assert!(is_stopped(store.write().map(drop)));
+        assert!(is_stopped(store.batch().map(drop)));
+        assert!(is_stopped(store.compact()));
+        let replace = build(&file, &options(512).stop_when(stop_at(20)), &[]);
+        assert!(is_stopped(replace.map(drop)));
+    }
+    let mut txn = store.write().unwrap();
+    txn.put("a", "1").unwrap();
+    txn.commit().unwrap();
+    assert_eq!(file.index().len(), 1);
+}
