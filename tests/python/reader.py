@@ -2,6 +2,9 @@
 
 It follows format.md and shares nothing with the library, so it tests the document. Keep it that
 way: when it needs a fact, put the fact in format.md first.
+
+As in format.md, a record's "value" is its stored bytes. `Index.get`, `Index.get_all` and
+`Index.scan_values` give the values that those bytes stand for.
 """
 
 from __future__ import annotations
@@ -12,48 +15,25 @@ import zlib
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import xxhash
+from errors import Damaged, NoValidHeader, Truncated, Unsupported, require
+from stored_bytes import COMPRESSION, DICTIONARY_LENGTHS, LISTS, Dictionary, split_list
 
 HEADER_MAGIC = b"\x89twopage"
 HEADER_SIZE = 4096
-HEADER_FIELDS = struct.Struct("<8s6I7Q2I")
+HEADER_FIELDS = struct.Struct("<8s6I7Q2I8xQ2I")  # It skips `part` and `parts`.
 METADATA_AT = 512
 COMMIT_MAGIC = b"\x89commit\n"
-COMMIT_FIELDS = struct.Struct("<8s2I4Q2IQ")
+COMMIT_FIELDS = struct.Struct("<8s2I4Q2IQ")  # `page_size` and `reader_flags` share an integer.
 SEGMENT_ENTRY = struct.Struct("<3Q2I")
 MOVE_ENTRY = struct.Struct("<2IQ")
 STUB = struct.Struct("<BHIQIQQ")
 FILTER_AT = 8
 MASK32 = 2**32 - 1
 MASK64 = 2**64 - 1
-
-
-class FormatError(Exception):
-    """The file cannot be read, or not this part of it."""
-
-
-class Unsupported(FormatError):
-    """The file needs a later reader."""
-
-
-class NoValidHeader(FormatError):
-    """The file is foreign, or both its headers are damaged."""
-
-
-class Truncated(FormatError):
-    """The file is shorter than its committed length."""
-
-
-class Damaged(FormatError):
-    """A commit record, a block or an extent fails a check."""
-
-
-def require(condition: bool, where: str, complaint: str) -> None:
-    if not condition:
-        raise Damaged(f"{where}: {complaint}")
 
 
 class Source(Protocol):
@@ -110,6 +90,9 @@ class Header:
     extent_bytes: int
     metadata_len: int
     salt: int
+    values: int
+    dictionary_checksum: int
+    dictionary_len: int
     metadata: bytes
 
     @staticmethod
@@ -117,8 +100,17 @@ class Header:
         magic, checksum, *fields = HEADER_FIELDS.unpack_from(raw)
         if magic != HEADER_MAGIC or checksum != zlib.crc32(raw[12:]):
             return None
-        fields.append(raw[METADATA_AT : METADATA_AT + fields[-2]])
-        return Header(*fields)
+        fields.append(raw[METADATA_AT:])
+        header = Header(*fields)
+        return replace(header, metadata=header.metadata[: header.metadata_len])
+
+    @property
+    def has_lists(self) -> bool:
+        return bool(self.reader_flags & LISTS)
+
+    @property
+    def is_compressed(self) -> bool:
+        return bool(self.reader_flags & COMPRESSION)
 
     @property
     def data_start(self) -> int:
@@ -160,8 +152,8 @@ def read_header(source: Source) -> Header:
         for header in intact:
             if header.version > 1:
                 raise Unsupported(f"format version {header.version} is unknown")
-            if header.reader_flags:
-                raise Unsupported(f"reader flags {header.reader_flags:#x} are unknown")
+            if unknown := header.reader_flags & ~(LISTS | COMPRESSION):
+                raise Unsupported(f"reader flags {unknown:#x} are unknown")
         valid = [header for header in intact if header.is_valid()]
         if valid:
             return max(valid, key=lambda header: header.sequence)  # The first wins a tie.
@@ -320,7 +312,7 @@ class Block:
 
 @dataclass
 class Lookup:
-    """The value, or None for an absent key, and the pages that were read to find out."""
+    """The stored bytes, or None for an absent key, and the pages that were read to find out."""
 
     value: bytes | None = None
     block_pages: list[int] = field(default_factory=list)
@@ -332,7 +324,7 @@ class Lookup:
 
 
 class Index:
-    """The newest commit of a file, as of the moment it was opened. Nothing is cached."""
+    """The newest commit of a file, as of the moment it was opened. No block is cached."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -345,6 +337,7 @@ class Index:
         for commit in reversed(self.chain):
             self._apply(commit)
         self._first_hashes = [segment.first_hash for segment in self.segments]
+        self.dictionary = self._read_dictionary() if self.header.is_compressed else None
 
     @staticmethod
     def from_bytes(data: bytes) -> Index:
@@ -375,7 +368,7 @@ class Index:
         """Reads the record at `at`, which must be that of commit `due` and end by `limit`."""
         header, where = self.header, f"commit record at {at}"
         require(header.data_start <= at <= limit - COMMIT_FIELDS.size, where, "out of bounds")
-        magic, checksum, page_size, seed, offset, sequence, parent_at, segments, salt, moves = (
+        magic, checksum, packed, seed, offset, sequence, parent_at, segments, salt, moves = (
             COMMIT_FIELDS.unpack(self._read(at, COMMIT_FIELDS.size))
         )
         require(magic == COMMIT_MAGIC, where, "wrong magic")
@@ -384,7 +377,8 @@ class Index:
         require(at + size <= limit, where, f"its entries run past {limit}")
         raw = self._read(at, size)
         require(checksum == zlib.crc32(raw[12:]), where, "wrong checksum")
-        require(page_size == header.page_size, where, "page_size is not the header's")
+        require(packed & 0xFFFFFF == header.page_size, where, "page_size is not the header's")
+        require(packed >> 24 == header.reader_flags, where, "reader_flags are not the header's")
         require(seed == header.seed, where, "seed is not the header's")
         require(salt == header.salt, where, "salt is not the header's")
         require(offset == at, where, f"offset is {offset}")
@@ -422,6 +416,13 @@ class Index:
             require(exists, where, f"a move names block {block} of segment {position}")
             require(page in pages, where, "a move's page is out of bounds")
             self.segments[position].moves[block] = page
+
+    def _read_dictionary(self) -> Dictionary:
+        header, size = self.header, self.header.dictionary_len
+        require(size in DICTIONARY_LENGTHS, "dictionary", f"a length of {size} is out of range")
+        inside = header.data_start + size <= header.length
+        require(inside, "dictionary", "leaves the committed file")
+        return Dictionary(self._read(header.data_start, size), header.dictionary_checksum)
 
     def hash(self, key: bytes) -> int:
         return xxhash.xxh3_64_intdigest(key, self.header.seed)
@@ -488,7 +489,28 @@ class Index:
         return range(stub.offset // self.header.page_size, last // self.header.page_size + 1)
 
     def scan(self) -> Iterator[tuple[bytes, bytes]]:
-        """Gives every key with its value, in the order of segments, blocks and cells."""
+        """Gives every key with its stored bytes, in the order of segments, blocks and cells."""
         for _, block in self.blocks():
             for cell in block.cells_in_use():
                 yield self.contents(block.record(cell))
+
+    def items(self, stored: bytes) -> list[bytes]:
+        return split_list(stored) if self.header.has_lists else [stored]
+
+    def values(self, stored: bytes) -> list[bytes]:
+        items = self.items(stored)
+        return items if self.dictionary is None else list(map(self.dictionary.decode, items))
+
+    def get_all(self, key: bytes) -> list[bytes]:
+        """Gives a key's values in order. Only an absent key has none."""
+        stored = self.lookup(key).value
+        return [] if stored is None else self.values(stored)
+
+    def get(self, key: bytes) -> bytes | None:
+        """Gives a key's first value. An error anywhere in its list fails the lookup."""
+        return next(iter(self.get_all(key)), None)
+
+    def scan_values(self) -> Iterator[tuple[bytes, list[bytes]]]:
+        """Gives every key once, with its values in order."""
+        for key, stored in self.scan():
+            yield key, self.values(stored)

@@ -27,7 +27,12 @@ HEADER_FIELDS = {
     "record_bytes": (72, 8),
     "extent_bytes": (80, 8),
     "metadata_len": (88, 4),
-    "reserved": (96, 416),
+    "part": (96, 4),
+    "parts": (100, 4),
+    "values": (104, 8),
+    "dictionary_checksum": (112, 4),
+    "dictionary_len": (116, 4),
+    "reserved": (120, 392),
 }
 
 
@@ -38,17 +43,21 @@ class Sample:
     records: dict[bytes, bytes]
 
 
+def listed(path: Path) -> list[tuple[bytes, bytes]]:
+    """Gives the key and value on each line of a frozen file's .hex file."""
+    lines = path.with_suffix(".hex").read_text("ascii").splitlines()
+    pairs = (line.split("\t") for line in lines)
+    return [(bytes.fromhex(key), bytes.fromhex(value)) for key, value in pairs]
+
+
 @cache
 def fixtures() -> list[Sample]:
-    """Gives every frozen file, with the records that its .hex file lists."""
+    """Gives every frozen file without reader flags, with the records that its .hex file lists."""
     samples = []
-    for path in sorted(ROOT.glob("fixtures/v*/*.tp")):
-        lines = path.with_suffix(".hex").read_text("ascii").splitlines()
-        pairs = (line.split("\t") for line in lines)
-        records = {bytes.fromhex(key): bytes.fromhex(value) for key, value in pairs}
-        samples.append(Sample(path, path.read_bytes(), records))
+    for path in sorted(ROOT.glob("fixtures/v[0-9]*/*.tp")):
+        samples.append(Sample(path, path.read_bytes(), dict(listed(path))))
     if not samples:
-        raise FileNotFoundError(f"no fixtures/v*/*.tp under {ROOT}")
+        raise FileNotFoundError(f"no fixtures/v[0-9]*/*.tp under {ROOT}")
     return samples
 
 
@@ -57,15 +66,15 @@ def fixture(name: str) -> Sample:
     return sample
 
 
-def example_text() -> str:
-    return (ROOT / "format.md").read_text("utf-8").split("## Worked example")[1]
+def text_after(heading: str) -> str:
+    return (ROOT / "format.md").read_text("utf-8").split(f"## {heading}\n")[1]
 
 
-def stated(pattern: str) -> tuple[str, ...]:
-    """Gives the groups of `pattern` in the worked example's text, however its lines are wrapped."""
-    match = re.search(pattern, " ".join(example_text().split()))
+def stated(pattern: str, heading: str = "Worked example") -> tuple[str, ...]:
+    """Gives the groups of `pattern` in the text after a heading, however its lines are wrapped."""
+    match = re.search(pattern, " ".join(text_after(heading).split()))
     if match is None:
-        raise LookupError(f"the worked example no longer says {pattern!r}")
+        raise LookupError(f"{heading!r} in format.md no longer says {pattern!r}")
     return match.groups()
 
 
@@ -73,7 +82,7 @@ def example() -> bytes:
     """Assembles the worked example from its hexdump."""
     (size,) = stated(r"a file of ([\d,]+) bytes")
     data = bytearray(int(size.replace(",", "")))
-    dump = example_text().split("```hexdump\n")[1].split("```")[0]
+    dump = text_after("Worked example").split("```hexdump\n")[1].split("```")[0]
     for line in filter(None, dump.splitlines()):
         offset, digits = re.split(" {2,}", line.strip())[:2]
         run = bytes.fromhex(digits)

@@ -16,17 +16,8 @@ from dataclasses import dataclass
 from itertools import count, pairwise
 from pathlib import Path
 
-from reader import (
-    Block,
-    Damaged,
-    Index,
-    Inline,
-    NoValidHeader,
-    Placement,
-    Stub,
-    Truncated,
-    Unsupported,
-)
+from errors import Damaged, NoValidHeader, Truncated, Unsupported
+from reader import Block, Index, Inline, Placement, Stub
 from samples import (
     HEADERS,
     Sample,
@@ -211,14 +202,16 @@ class Headers(ReaderTest):
 
         self.assert_scan(Index(Changing()), ELEMENTS)
 
-    def test_a_later_version_or_a_reader_flag_in_either_header_refuses_the_file(self) -> None:
+    def test_a_later_version_or_an_unknown_reader_flag_in_either_header_refuses_it(self) -> None:
+        unknown = [{"reader_flags": flags} for flags in (4, 7, 256, 1 << 31)]
         for at in HEADERS:
-            for fields in ({"version": 2}, {"reader_flags": 1 << 31, "page_size": 0}):
+            for fields in ({"version": 2}, {"reader_flags": 4, "page_size": 0}, *unknown):
                 with self.subTest(fields, header=at), self.assertRaises(Unsupported):
                     Index.from_bytes(with_header(example(), (at,), **fields))
 
     def test_writer_flags_and_reserved_bytes_do_not_stop_a_reader(self) -> None:
-        index = Index.from_bytes(with_header(example(), writer_flags=4, reserved=2**3328 - 1))
+        data = with_header(example(), part=2**32 - 1, parts=2**32 - 1, reserved=2**3136 - 1)
+        index = Index.from_bytes(with_header(data, writer_flags=4))
         self.assertEqual(index.header.writer_flags, 4)
         self.assert_scan(index, ELEMENTS)
 
@@ -285,7 +278,8 @@ class CommitRecords(ReaderTest):
     def test_a_wrong_field_under_a_right_checksum_refuses_the_file(self) -> None:
         at = Index.from_bytes(example()).header.commit_at
         for offset, size, value, complaint in [
-            (12, 4, 512, "page_size"),
+            (12, 3, 512, "page_size"),
+            (15, 1, 1, "reader_flags"),
             (16, 8, 2, "seed"),
             (52, 4, 2, "salt"),
             (24, 8, 8192, "offset"),
