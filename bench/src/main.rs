@@ -10,6 +10,7 @@ mod live;
 mod lookups;
 mod maintenance;
 mod online;
+mod python;
 mod report;
 mod results;
 mod scale;
@@ -26,7 +27,7 @@ use results::Results;
 use workload::Kind;
 
 /// Each part has one section of the results for each of its workloads.
-#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, ValueEnum)]
 enum Part {
     /// Size, and warm, cold and parallel lookups.
     Lookups,
@@ -44,6 +45,10 @@ enum Part {
     LargeMaintenance,
     /// 200 million records. It needs 9 GB of disk, and runs only when it is named.
     Scale,
+    /// The Python package. It needs Python 3.11, and runs only when it is named.
+    Python,
+    /// 50 million rows on Spark. It also needs Java 17, and runs only when it is named.
+    Spark,
 }
 
 impl Part {
@@ -54,7 +59,7 @@ impl Part {
             Self::Commands => &[Kind::Small, Kind::Mixed, Kind::Blobs],
             Self::Live => &[Kind::Small, Kind::Cached],
             Self::Online => &[Kind::Small, Kind::Mixed],
-            Self::Maintenance | Self::LargeMaintenance | Self::Scale => &[Kind::Small],
+            _ => &[Kind::Small],
         }
     }
 
@@ -68,6 +73,8 @@ impl Part {
             Self::Maintenance => maintenance::run(args, 10_000_000),
             Self::LargeMaintenance => maintenance::run(args, 100_000_000),
             Self::Scale => scale::run(args),
+            Self::Python => python::package(args),
+            Self::Spark => python::spark(args),
         }
     }
 
@@ -81,7 +88,7 @@ impl Part {
 #[derive(Parser)]
 #[command(name = "bench/run", args_override_self = true)]
 struct Args {
-    /// What to measure [default: every part but scale and large-maintenance]
+    /// What to measure [default: every part that need not be named]
     parts: Vec<Part>,
     /// Run the parts on these workloads only.
     #[arg(long, value_delimiter = ',')]
@@ -107,6 +114,9 @@ struct Args {
     /// The twopage command.
     #[arg(long)]
     command: PathBuf,
+    /// A Python that has the package and its peers.
+    #[arg(long)]
+    python: PathBuf,
     /// The folder of the results and their chart.
     #[arg(long)]
     docs: PathBuf,
@@ -118,7 +128,7 @@ impl Args {
         let is_chosen = |(part, kind): &(Part, Kind)| {
             let has_part = match self.parts[..] {
                 [] if self.prepare => *part == Part::Lookups,
-                [] => ![Part::Scale, Part::LargeMaintenance].contains(part),
+                [] => *part < Part::LargeMaintenance,
                 _ => self.parts.contains(part),
             };
             has_part && (self.workloads.is_empty() || self.workloads.contains(kind))

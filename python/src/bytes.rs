@@ -1,0 +1,114 @@
+//! How Python objects and Arrow cells become bytes. Both follow the same rules, and a null has none.
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayAccessor, downcast_integer_array};
+use arrow_schema::DataType;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyMemoryView, PyString};
+
+/// The length of `i64::MIN` and of `u64::MAX` in decimal.
+const MAX_DIGITS: usize = 20;
+
+pub enum Bytes<'a> {
+    Borrowed(&'a [u8]),
+    Digits([u8; MAX_DIGITS], u8),
+    Owned(Vec<u8>),
+}
+
+impl AsRef<[u8]> for Bytes<'_> {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Digits(digits, len) => &digits[..usize::from(*len)],
+            Self::Owned(bytes) => bytes,
+        }
+    }
+}
+
+impl<'a> Bytes<'a> {
+    pub const EMPTY: Self = Self::Borrowed(&[]);
+
+    /// `number` has at most 64 bits.
+    fn decimal(number: impl itoa::Integer) -> Self {
+        let (mut buffer, mut digits) = (itoa::Buffer::new(), [0; MAX_DIGITS]);
+        let text = buffer.format(number).as_bytes();
+        digits[..text.len()].copy_from_slice(text);
+        Self::Digits(digits, text.len() as u8)
+    }
+
+    /// `None` for `None`. `role` names the object in an error. Only immutable objects are borrowed,
+    /// so the result can be used without the GIL.
+    #[inline]
+    pub fn of(object: &'a Bound<'_, PyAny>, role: &str) -> PyResult<Option<Self>> {
+        if let Ok(bytes) = object.cast::<PyBytes>() {
+            Ok(Some(Self::Borrowed(bytes.as_bytes())))
+        } else if let Ok(text) = object.cast::<PyString>() {
+            Ok(Some(Self::Borrowed(text.to_str()?.as_bytes())))
+        } else if object.is_none() {
+            Ok(None)
+        } else {
+            Self::copy_of(object, role).map(Some)
+        }
+    }
+
+    fn copy_of(object: &Bound<'_, PyAny>, role: &str) -> PyResult<Self> {
+        let py = object.py();
+        if object.is_instance_of::<PyByteArray>() || object.is_instance_of::<PyMemoryView>() {
+            let bytes = py.get_type::<PyBytes>().call1((object,))?;
+            return Ok(Self::Owned(bytes.cast::<PyBytes>()?.as_bytes().to_vec()));
+        }
+        // This also takes NumPy's integers.
+        if !object.is_instance_of::<PyBool>() {
+            if let Ok(number) = object.extract::<i64>() {
+                return Ok(Self::decimal(number));
+            }
+            if let Ok(number) = object.call_method0("__index__") {
+                let digits = py.get_type::<PyInt>().call1((number,))?.str()?;
+                return Ok(Self::Owned(digits.to_str()?.into()));
+            }
+        }
+        Err(PyTypeError::new_err(format!(
+            "a {role} must be str, bytes or int, not {}",
+            object.get_type().fully_qualified_name()?
+        )))
+    }
+}
+
+/// The cells of an Arrow array, by row.
+pub type Column<'a> = Box<dyn Fn(usize) -> Option<Bytes<'a>> + 'a>;
+
+fn cells<'a, A: ArrayAccessor + 'a>(
+    array: A,
+    bytes: impl Fn(A::Item) -> Bytes<'a> + 'a,
+) -> Column<'a> {
+    Box::new(move |row| array.is_valid(row).then(|| bytes(array.value(row))))
+}
+
+/// `name` names the array in an error.
+pub fn column<'a>(array: &'a dyn Array, name: &str) -> PyResult<Column<'a>> {
+    let text = |text: &'a str| Bytes::Borrowed(text.as_bytes());
+    Ok(downcast_integer_array!(
+        array => cells(array, Bytes::decimal),
+        DataType::Utf8 => cells(array.as_string::<i32>(), text),
+        DataType::LargeUtf8 => cells(array.as_string::<i64>(), text),
+        DataType::Utf8View => cells(array.as_string_view(), text),
+        DataType::Binary => cells(array.as_binary::<i32>(), Bytes::Borrowed),
+        DataType::LargeBinary => cells(array.as_binary::<i64>(), Bytes::Borrowed),
+        DataType::BinaryView => cells(array.as_binary_view(), Bytes::Borrowed),
+        DataType::FixedSizeBinary(_) => cells(array.as_fixed_size_binary(), Bytes::Borrowed),
+        DataType::Null => Box::new(|_| None),
+        DataType::Dictionary(..) => {
+            let array = array.as_any_dictionary();
+            let entries = column(array.values(), name)?;
+            let codes = (!array.values().is_empty()).then(|| array.normalized_keys());
+            Box::new(move |row| entries(codes.as_ref().filter(|_| array.is_valid(row))?[row]))
+        }
+        other => {
+            return Err(PyTypeError::new_err(format!(
+                "{name} has the type {other}; cast it to a string, a binary or an integer"
+            )));
+        }
+    ))
+}

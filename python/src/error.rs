@@ -1,0 +1,68 @@
+//! The library's errors as Python's exceptions.
+
+use std::io::{self, ErrorKind};
+use std::path::PathBuf;
+
+use pyo3::exceptions::{PyOSError, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use twopage::Error;
+
+pyo3::import_exception!(io, UnsupportedOperation);
+pyo3::import_exception!(twopage._errors, DamagedError);
+pyo3::import_exception!(twopage._errors, DuplicateKeyError);
+
+/// `OSError` picks its subclass, such as `FileNotFoundError`, by the number.
+fn os_error(number: i32, action: Option<&str>, path: PathBuf) -> PyErr {
+    let cause = io::Error::from_raw_os_error(number).to_string();
+    let cause = cause.split(" (os error").next().unwrap_or_default();
+    let message = action.map_or(cause.into(), |action| format!("cannot {action}: {cause}"));
+    PyOSError::new_err((number, message, path.into_os_string()))
+}
+
+#[cold]
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::NotFound { path, .. } => os_error(libc::ENOENT, None, path),
+        Error::NotAFile {
+            path, folder: true, ..
+        } => os_error(libc::EISDIR, None, path),
+        Error::Io {
+            path,
+            action,
+            cause,
+            ..
+        } => match cause.raw_os_error() {
+            Some(number) => os_error(number, Some(action), path),
+            None => io::Error::new(cause.kind(), message).into(),
+        },
+        Error::DuplicateKey { key, .. } => {
+            let advice = r#"choose with on_duplicate="first", "last" or "all""#;
+            DuplicateKeyError::new_err((format!("{message}; {advice}"), key))
+        }
+        Error::CannotAppend { .. } => {
+            UnsupportedOperation::new_err(format!(r#"{message}; build it with on_duplicate="all""#))
+        }
+        other => match io::Error::from(other).kind() {
+            ErrorKind::InvalidData | ErrorKind::UnexpectedEof => DamagedError::new_err(message),
+            ErrorKind::InvalidInput => PyValueError::new_err(message),
+            ErrorKind::Unsupported => UnsupportedOperation::new_err(message),
+            _ => PyOSError::new_err(message),
+        },
+    }
+}
+
+/// Adds to an error in the input the number of its record, counted from 1.
+#[cold]
+pub fn in_record(number: u64, error: PyErr) -> PyErr {
+    Python::attach(|py| {
+        let message = format!("record {number}: {}", error.value(py));
+        if error.is_instance_of::<PyTypeError>(py) {
+            PyTypeError::new_err(message)
+        } else if error.is_instance_of::<PyValueError>(py) {
+            PyValueError::new_err(message)
+        } else {
+            error
+        }
+    })
+}

@@ -1,0 +1,218 @@
+//! Lookups.
+
+use std::path::PathBuf;
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+
+use arrow_array::LargeBinaryArray;
+use arrow_array::builder::LargeBinaryBuilder;
+use pyo3::exceptions::PyKeyError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyList, PyMemoryView};
+use twopage::{IndexOptions, Values};
+
+use crate::arrow::{ExportedArray, import_array};
+use crate::bytes::{Bytes, column};
+use crate::error::exception;
+use crate::interrupt::{Pacer, detached};
+use crate::scan::Scan;
+use crate::view::View;
+
+/// A snapshot, and how many came before it.
+///
+/// The lock is held only together with the GIL, and while no Python code can run. So it is never
+/// waited for, and a fork never copies it locked.
+#[pyclass(frozen, mapping, subclass, module = "twopage._native")]
+pub struct Index(RwLock<(twopage::Index, u64)>);
+
+#[inline]
+pub fn first_value<'py>(
+    py: Python<'py>,
+    values: twopage::Result<Values<'_>>,
+) -> PyResult<Option<Bound<'py, PyBytes>>> {
+    let (mut values, mut buffer) = (values.map_err(exception)?, Vec::new());
+    let value = values.read_next(&mut buffer).map_err(exception)?;
+    Ok(value.map(|value| PyBytes::new(py, value)))
+}
+
+pub fn all_values<'py>(
+    py: Python<'py>,
+    values: twopage::Result<Values<'_>>,
+) -> PyResult<Bound<'py, PyList>> {
+    let (mut values, mut buffer) = (values.map_err(exception)?, Vec::new());
+    let (all, mut pacer) = (PyList::empty(py), Pacer::new());
+    while let Some(value) = values.read_next(&mut buffer).map_err(exception)? {
+        all.append(PyBytes::new(py, value))?;
+        pacer.step()?;
+    }
+    Ok(all)
+}
+
+/// The first value of each of `count` keys, and null where the key is absent or null.
+fn look_up<K: AsRef<[u8]>>(
+    index: &twopage::Index,
+    count: usize,
+    key: impl Fn(usize) -> Option<K>,
+) -> PyResult<LargeBinaryArray> {
+    let (mut found, mut buffer) = (LargeBinaryBuilder::with_capacity(count, 0), Vec::new());
+    let (mut answers, mut pacer) = (
+        index.get_many_all((0..count).filter_map(&key)),
+        Pacer::new(),
+    );
+    for row in 0..count {
+        match key(row).and_then(|_| answers.next()) {
+            Some(values) => {
+                let value = values.and_then(|mut values| values.read_next(&mut buffer));
+                found.append_option(value.map_err(exception)?);
+            }
+            None => found.append_null(),
+        }
+        pacer.step()?;
+    }
+    Ok(found.finish())
+}
+
+impl Index {
+    #[inline]
+    fn lock(&self) -> RwLockReadGuard<'_, (twopage::Index, u64)> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn snapshot(&self) -> twopage::Index {
+        self.lock().0.clone()
+    }
+
+    #[inline]
+    fn find<'py>(&self, key: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyBytes>>> {
+        let bytes = Bytes::of(key, "key")?;
+        bytes.map_or(Ok(None), |bytes| {
+            first_value(key.py(), self.lock().0.get_all(bytes))
+        })
+    }
+}
+
+#[pymethods]
+impl Index {
+    #[new]
+    #[pyo3(signature = (path, *, preload=false))]
+    fn new(py: Python<'_>, path: PathBuf, preload: bool) -> PyResult<Self> {
+        let options = IndexOptions::new().allow_compressed(true).preload(preload);
+        let index = detached(py, || options.open(path).map_err(exception))?;
+        Ok(Self(RwLock::new((index, 0))))
+    }
+
+    /// The value of `key`, or the first if it has several. `default` if it is absent.
+    #[pyo3(signature = (key, default=None))]
+    fn get<'py>(
+        &self,
+        key: &Bound<'py, PyAny>,
+        default: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Option<Bound<'py, PyAny>>> {
+        Ok(self.find(key)?.map(Bound::into_any).or(default))
+    }
+
+    fn __getitem__<'py>(&self, key: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
+        (self.find(key)?).ok_or_else(|| PyKeyError::new_err((key.clone().unbind(),)))
+    }
+
+    fn __contains__(&self, key: &Bound<'_, PyAny>) -> PyResult<bool> {
+        let key = Bytes::of(key, "key")?;
+        key.map_or(Ok(false), |key| {
+            self.lock().0.contains_key(key).map_err(exception)
+        })
+    }
+
+    fn __len__(&self) -> usize {
+        usize::try_from(self.lock().0.len()).unwrap_or(usize::MAX)
+    }
+
+    fn __iter__(&self) -> Scan {
+        Scan::new(self.snapshot(), false)
+    }
+
+    fn _items(&self) -> Scan {
+        Scan::new(self.snapshot(), true)
+    }
+
+    /// Every value of `key`, in order. The list is empty if the key is absent.
+    fn get_all<'py>(&self, key: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyList>> {
+        match Bytes::of(key, "key")? {
+            Some(bytes) => all_values(key.py(), self.snapshot().get_all(bytes)),
+            None => Ok(PyList::empty(key.py())),
+        }
+    }
+
+    /// Like `get`, but a read-only view of the file's own bytes. It keeps the file mapped, and stays
+    /// valid whatever happens to the index. A compressed value is decoded into a copy.
+    fn view<'py>(&self, key: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyMemoryView>>> {
+        let view = Bytes::of(key, "key")?.map(|key| View::new(self.snapshot(), key.as_ref()));
+        let view = view.transpose().map_err(exception)?.flatten();
+        view.map(|view| PyMemoryView::from(Bound::new(key.py(), view)?.as_any()))
+            .transpose()
+    }
+
+    fn _get_list<'py>(
+        &self,
+        py: Python<'py>,
+        keys: Vec<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let keys = keys.iter().map(|key| Bytes::of(key, "key"));
+        let (keys, index) = (keys.collect::<PyResult<Vec<_>>>()?, self.snapshot());
+        let found = detached(py, || look_up(&index, keys.len(), |row| keys[row].as_ref()))?;
+        PyList::new(
+            py,
+            found
+                .iter()
+                .map(|value| value.map(|value| PyBytes::new(py, value))),
+        )
+    }
+
+    /// Each array is looked up in the same snapshot.
+    fn _get_arrays(
+        &self,
+        py: Python<'_>,
+        arrays: Vec<Bound<'_, PyAny>>,
+    ) -> PyResult<Vec<ExportedArray>> {
+        let arrays = arrays
+            .iter()
+            .map(import_array)
+            .collect::<PyResult<Vec<_>>>()?;
+        let index = self.snapshot();
+        let answer = |keys: &arrow_array::ArrayRef| {
+            let found = look_up(&index, keys.len(), column(keys, "the array of keys")?)?;
+            Ok(ExportedArray(Arc::new(found)))
+        };
+        detached(py, || arrays.iter().map(answer).collect())
+    }
+
+    /// Moves to the newest commit at the path, even if another file has replaced this one.
+    /// Returns True if the snapshot changed.
+    fn refresh(&self, py: Python<'_>) -> PyResult<bool> {
+        loop {
+            let (mut index, number) = self.lock().clone();
+            if !detached(py, || index.refresh().map_err(exception))? {
+                return Ok(self.lock().1 != number);
+            }
+            let mut current = self.0.write().unwrap_or_else(PoisonError::into_inner);
+            // Another thread may have found a still newer commit meanwhile.
+            if current.1 == number {
+                let old = std::mem::replace(&mut *current, (index, number + 1));
+                drop(current);
+                // Freeing a file that was replaced takes a while.
+                py.detach(|| drop(old));
+                return Ok(true);
+            }
+        }
+    }
+
+    /// The bytes that the index was given as `metadata`.
+    #[getter]
+    fn metadata<'py>(&self, py: Python<'py>) -> Bound<'py, PyBytes> {
+        PyBytes::new(py, self.lock().0.metadata())
+    }
+
+    /// The number of values of all keys together.
+    #[getter]
+    fn value_count(&self) -> u64 {
+        self.lock().0.value_count()
+    }
+}

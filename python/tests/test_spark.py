@@ -1,0 +1,272 @@
+"""On real Spark, with two executor processes. S3 is a moto server on loopback."""
+
+import json
+import os
+import pickle
+import signal
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pytest
+from moto.server import ThreadedMotoServer
+from pyarrow import fs
+from pyspark import TaskContext, cloudpickle
+from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession, functions
+from test_docs import run_examples
+
+import twopage
+import twopage.spark
+from twopage._location import Location
+from twopage.spark._tasks import Job
+
+# Executors cannot import this file.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+COUNT = 20_000
+EXPECTED = {b"%d" % n: b"value %d" % (n * n) for n in range(COUNT)}
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("spark")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_DIRS", str(folder))
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        # Most of the time would otherwise go to the optimising compiler of three JVMs.
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+        builder = SparkSession.builder.master("local-cluster[2,1,2048]")
+        builder = builder.config("spark.ui.enabled", "false")
+        builder = builder.config("spark.sql.shuffle.partitions", "3")
+        session = builder.config("spark.sql.warehouse.dir", str(folder)).getOrCreate()
+        yield session
+        session.stop()
+
+
+@pytest.fixture
+def frame(spark):
+    value = functions.format_string("value %d", functions.col("id") * functions.col("id"))
+    return spark.range(COUNT, numPartitions=3).select("id", value.alias("v"))
+
+
+@pytest.fixture
+def s3(spark):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    filesystem = fs.S3FileSystem(
+        endpoint_override=f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        region="us-east-1",
+        access_key="test",
+        secret_key="test",
+        allow_bucket_creation=True,
+    )
+    filesystem.create_dir("bucket")
+    yield filesystem
+    server.stop()
+
+
+def build(frame, path, **options):
+    return twopage.spark.build(frame, path, key="id", value="v", **options)
+
+
+def assert_looks_up(spark, path, **options):
+    keys = spark.sql("select * from values (1, 7), (2, null), (3, -1), (4, 300) as t(row, id)")
+    found = twopage.spark.lookup(keys, path, key="id", **options)
+    expected = [(1, 7, b"value 49"), (2, None, None), (3, -1, None), (4, 300, b"value 90000")]
+    assert sorted(map(tuple, found.collect())) == expected
+    assert "Exchange" not in found._jdf.queryExecution().executedPlan().toString()
+
+
+def test_a_build_has_the_records_of_the_frame_and_lookup_finds_them(spark, frame, path, command):
+    report = build(frame, path, metadata="v1")
+    index = twopage.Index(path)
+    assert (index, index.metadata) == (EXPECTED, b"v1")
+    assert (report.records, report.file_bytes) == (COUNT, path.stat().st_size)
+    assert list(path.parent.iterdir()) == [path]
+    command("verify", path)
+    assert_looks_up(spark, path)
+
+
+def test_the_examples_run(spark, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples("docs/spark.md", spark=spark)
+
+
+def test_the_number_of_parts_follows_the_size_of_the_data(frame, path, monkeypatch):
+    size = sum(len(key) + len(value) + 7 for key, value in EXPECTED.items())
+    monkeypatch.setattr(sys.modules["twopage.spark._build"], "PART_BYTES", size // 4 - 1)
+    build(frame, path, join=False)
+    assert len(json.loads((path / "manifest.json").read_text())["parts"]) == 5
+
+
+def test_empty_parts_an_empty_frame_and_null_values_build(spark, frame, path):
+    build(spark.sql("select x'00ff' as id, cast(null as string) as v"), path, parts=5)
+    assert twopage.Index(path) == {b"\0\xff": b""}
+    build(frame.limit(0), path)
+    assert twopage.Index(path) == {}
+
+
+def test_a_very_frequent_key_follows_the_order_column(spark, path):
+    count = 300_000
+    rows = spark.range(count, numPartitions=3).selectExpr(
+        "if(id % 100 = 0, string(id), 'hot') as k", "id as v", f"id * 7919 % {count} as time"
+    )
+    in_frame = [b"%d" % n for n in range(count) if n % 100]
+    by_time = sorted(in_frame, key=lambda n: int(n) * 7919 % count)
+    for policy, order_by, expected in [
+        ("all", None, in_frame),
+        ("all", "time", by_time),
+        ("first", "time", by_time[:1]),
+        ("last", functions.desc("time"), by_time[:1]),
+    ]:
+        options = {"on_duplicate": policy, "order_by": order_by, "compress": order_by is None}
+        twopage.spark.build(rows, path, key="k", value="v", parts=2, **options)
+        index = twopage.Index(path)
+        assert (len(index), index[500], index.get_all("hot")) == (3001, b"500", expected)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "error", "words"),
+    [
+        (["if(id = 9, 7, id) as id", "v"], {}, twopage.DuplicateKeyError, "key b'7' has different"),
+        (["nullif(id, 9) as id", "v"], {"join": False}, ValueError, "^a key cannot be null"),
+        (["id", "if(id = 9, raise_error('broke'), v) as v"], {}, PySparkException, "broke"),
+        (["id", "v"], {"min_records": COUNT + 1}, ValueError, "min_records"),
+        (["id", "v"], {"on_duplicate": "last"}, ValueError, "order_by"),
+        (["id", "v"], {"page_size": 7, "join": False}, ValueError, "page size"),
+        (["id", "id / 2 as v"], {}, TypeError, "'v' has the type double"),
+    ],
+)
+def test_a_failed_job_publishes_nothing_and_cleans_up(frame, path, columns, options, error, words):
+    twopage.build(path, {"old": "1"})
+    target = path if options.get("join", True) else path.with_name("set")
+    with pytest.raises(error, match=words):
+        build(frame.selectExpr(*columns), target, parts=2, **options)
+    assert twopage.Index(path) == {b"old": b"1"}
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_parts_that_stay_apart_read_as_one_index_across_rebuilds(spark, frame, path):
+    build(frame, path, join=False, parts=3, compress=True)
+    parts, unopened = twopage.PartSet(path), twopage.PartSet(path)
+    assert (len(parts), parts, set(parts)) == (COUNT, EXPECTED, set(EXPECTED))
+    assert (parts[7], parts.get("no"), parts.get_all(7)) == (b"value 49", None, [b"value 49"])
+    keys = [None, "no", *map(str, range(0, COUNT, 7))]
+    expected = [key and EXPECTED.get(key.encode()) for key in keys]
+    assert parts.get_many(keys) == expected
+    for kind in [pa.string(), pa.string_view()]:
+        assert parts.get_many(pa.array(keys, kind)).to_pylist() == expected
+        assert len(parts.get_many(pa.array([], kind))) == 0
+    assert_looks_up(spark, path)
+
+    build(frame.where("id < 2"), path, join=False, parts=1)
+    assert unopened == EXPECTED
+    assert len(pickle.loads(pickle.dumps(parts))) == 2
+    build(frame.where("id < 1"), path, join=False, parts=1)
+    assert (parts.refresh(), parts.refresh(), parts) == (True, False, {b"0": b"value 0"})
+    assert len(list(path.glob("parts-*/*"))) == len(list(path.glob("parts-*"))) == 2
+
+    manifest = json.loads((path / "manifest.json").read_text())
+    for field, value in [("previous_folder", ".."), ("parts", []), ("version", 2), ("seed", "1")]:
+        (path / "manifest.json").write_text(json.dumps({**manifest, field: value}))
+        with pytest.raises(twopage.DamagedError, match="manifest"):
+            twopage.PartSet(path)
+
+
+def test_lookup_refuses_a_mistake_before_any_job(frame, path):
+    with pytest.raises(FileNotFoundError):
+        twopage.spark.lookup(frame, path, key="id")
+    with pytest.raises(ValueError, match="output="):
+        twopage.spark.lookup(frame, path, key="id", output="v")
+
+
+def test_parts_travel_through_s3(spark, frame, s3, path):
+    def objects():
+        found = s3.get_file_info(fs.FileSelector("bucket", recursive=True))
+        return sorted(info.path for info in found if info.is_file)
+
+    build(frame, "s3://bucket/a/x.tp", filesystem=s3, parts=3)
+    with pytest.raises(twopage.DuplicateKeyError):
+        build(frame.replace(9, 7), "bucket/a/x.tp", filesystem=s3, parts=3)
+    assert objects() == ["bucket/a/x.tp"]
+    path.write_bytes(s3.open_input_file("bucket/a/x.tp").read())
+    assert twopage.Index(path) == EXPECTED
+    assert_looks_up(spark, "bucket/a/x.tp", filesystem=s3)
+
+    build(frame, "bucket/set", filesystem=s3, parts=2, join=False)
+    assert len(objects()) == 4
+    for cache in [None, path.with_name("cache")]:
+        assert twopage.PartSet("bucket/set", filesystem=s3, cache=cache) == EXPECTED
+    assert len(list(cache.glob("*.tp"))) == 2
+    assert_looks_up(spark, "bucket/set", filesystem=s3)
+
+
+class Hooked(fs.FileSystemHandler):
+    """The local file system, seen as a remote one. It calls `hook` when a part has got its name."""
+
+    def __init__(self, hook):
+        self.hook = hook
+
+    def get_type_name(self):
+        return "hooked"
+
+    def move(self, source, target):
+        os.rename(source, target)
+        if target.endswith(".tp") and "parts-" in target:
+            self.hook()
+
+
+for name in Hooked.__abstractmethods__:
+    setattr(Hooked, name, lambda _, *rest, name=name: call_local(name, *rest))
+Hooked.__abstractmethods__ = frozenset()
+
+
+def call_local(name, first, *rest):
+    method = getattr(fs.LocalFileSystem(), name.removesuffix("_selector"))
+    return method(first, recursive=rest[0]) if name == "create_dir" else method(first)
+
+
+def kill_own_executor():
+    process = os.getpid()
+    while b"CoarseGrainedExecutorBackend" not in Path(f"/proc/{process}/cmdline").read_bytes():
+        process = int(Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[1])
+    os.kill(process, signal.SIGKILL)
+    os._exit(1)
+
+
+@pytest.mark.parametrize("join", [True, False])
+def test_a_task_that_fails_after_writing_its_part_is_retried(frame, tmp_path, join):
+    """In a join its executor is killed, which also loses a share of the shuffle."""
+    failed, path = tmp_path / "failed", tmp_path / "out/x.tp"
+    path.parent.mkdir()
+
+    def fail_once():
+        if TaskContext.get().partitionId() == 1 and not failed.exists():
+            failed.touch()
+            (kill_own_executor if join else lambda: os._exit(1))()
+
+    filesystem = fs.PyFileSystem(Hooked(fail_once))
+    build(frame, path, filesystem=filesystem, parts=3, join=join, on_duplicate="all")
+    assert failed.exists()
+    reader = (twopage.Index if join else twopage.PartSet)(path)
+    assert {key: reader.get_all(key) for key in reader} == {k: [v] for k, v in EXPECTED.items()}
+    assert sum(file.is_file() for file in path.parent.rglob("*")) == (1 if join else 4)
+
+
+def test_a_speculative_attempt_disturbs_no_other_and_removes_its_part_if_it_is_late(tmp_path):
+    """Spark speculates only on another host, so the attempts are made here."""
+    folder, options = tmp_path / "parts-x", {"seed": 1}
+    folder.mkdir()
+    job = Job(Location(str(folder)), 1, options)
+    job.marker.write_bytes(b"")
+    first, second = (job.build_part(0, [("a", "1")]) for _ in range(2))
+    assert first.name != second.name
+
+    late = Job(Location(str(folder), fs.PyFileSystem(Hooked(job.marker.remove))), 1, options)
+    with pytest.raises(FileNotFoundError, match="has ended"):
+        late.build_part(0, [("a", "1")])
+    assert {file.name for file in folder.iterdir()} == {first.name, second.name}
+    assert twopage.Index(folder / first.name) == {b"a": b"1"}

@@ -1,0 +1,29 @@
+"""A persistent hash index in one memory-mapped file. Every lookup touches at most two pages.
+
+    twopage.build("elements.tp", {"Fe": "Iron"})
+    assert twopage.Index("elements.tp")["Fe"] == b"Iron"
+
+Keys and values are bytes. A str is taken as UTF-8, and an int as its decimal digits.
+`twopage.spark` builds an index on a cluster.
+"""
+
+from twopage._build import BuildOptions, BuildReport, build, merge
+from twopage._errors import DamagedError, DuplicateKeyError
+from twopage._index import Index
+from twopage._partset import PartSet
+from twopage._store import Batch, BatchReport, Store, Transaction
+
+__all__ = [
+    "Batch",
+    "BatchReport",
+    "BuildOptions",
+    "BuildReport",
+    "DamagedError",
+    "DuplicateKeyError",
+    "Index",
+    "PartSet",
+    "Store",
+    "Transaction",
+    "build",
+    "merge",
+]

@@ -1,0 +1,24 @@
+"""The columns that can be keys or values."""
+
+from pyspark.sql import Column, DataFrame, functions, types
+
+ALLOWED = (
+    types.StringType,
+    types.CharType,
+    types.VarcharType,
+    types.BinaryType,
+    types.IntegralType,
+    types.NullType,
+)
+
+
+def checked(frame: DataFrame, column: str | Column) -> Column:
+    """Refuses any other type on the driver, before a job starts."""
+    column = functions.col(column) if isinstance(column, str) else column
+    (field,) = frame.select(column).schema
+    if not isinstance(field.dataType, ALLOWED):
+        raise TypeError(
+            f"the column {field.name!r} has the type {field.dataType.simpleString()}; "
+            "cast it to a string, a binary or an integer"
+        )
+    return column
