@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-use arrow_array::LargeBinaryArray;
-use arrow_array::builder::LargeBinaryBuilder;
+use arrow_array::ArrayRef;
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyMemoryView};
@@ -14,6 +13,7 @@ use crate::arrow::{ExportedArray, import_array};
 use crate::bytes::{Bytes, column};
 use crate::error::exception;
 use crate::interrupt::{Pacer, detached};
+use crate::many::look_up;
 use crate::scan::Scan;
 use crate::view::View;
 
@@ -45,30 +45,6 @@ pub fn all_values<'py>(
         pacer.step()?;
     }
     Ok(all)
-}
-
-/// The first value of each of `count` keys, and null where the key is absent or null.
-fn look_up<K: AsRef<[u8]>>(
-    index: &twopage::Index,
-    count: usize,
-    key: impl Fn(usize) -> Option<K>,
-) -> PyResult<LargeBinaryArray> {
-    let (mut found, mut buffer) = (LargeBinaryBuilder::with_capacity(count, 0), Vec::new());
-    let (mut answers, mut pacer) = (
-        index.get_many_all((0..count).filter_map(&key)),
-        Pacer::new(),
-    );
-    for row in 0..count {
-        match key(row).and_then(|_| answers.next()) {
-            Some(values) => {
-                let value = values.and_then(|mut values| values.read_next(&mut buffer));
-                found.append_option(value.map_err(exception)?);
-            }
-            None => found.append_null(),
-        }
-        pacer.step()?;
-    }
-    Ok(found.finish())
 }
 
 impl Index {
@@ -157,7 +133,7 @@ impl Index {
     ) -> PyResult<Bound<'py, PyList>> {
         let keys = keys.iter().map(|key| Bytes::of(key, "key"));
         let (keys, index) = (keys.collect::<PyResult<Vec<_>>>()?, self.snapshot());
-        let found = detached(py, || look_up(&index, keys.len(), |row| keys[row].as_ref()))?;
+        let found = detached(py, || look_up(&index, keys.into_iter(), &mut Pacer::new()))?;
         PyList::new(
             py,
             found
@@ -176,9 +152,10 @@ impl Index {
             .iter()
             .map(import_array)
             .collect::<PyResult<Vec<_>>>()?;
-        let index = self.snapshot();
-        let answer = |keys: &arrow_array::ArrayRef| {
-            let found = look_up(&index, keys.len(), column(keys, "the array of keys")?)?;
+        let (index, mut pacer) = (self.snapshot(), Pacer::new());
+        let answer = |array: &ArrayRef| {
+            let keys = (0..array.len()).map(column(array, "the array of keys")?);
+            let found = look_up(&index, keys, &mut pacer)?;
             Ok(ExportedArray(Arc::new(found)))
         };
         detached(py, || arrays.iter().map(answer).collect())

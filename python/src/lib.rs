@@ -11,6 +11,7 @@ mod error;
 mod index;
 mod input;
 mod interrupt;
+mod many;
 mod scan;
 mod store;
 mod view;
