@@ -5,16 +5,11 @@ Set TWOPAGE to the built command to test today's writer as well as the frozen fi
 
 from __future__ import annotations
 
-import os
-import random
 import struct
-import subprocess
-import tempfile
 import unittest
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, pairwise
-from pathlib import Path
 
 from errors import Damaged, NoValidHeader, Truncated, Unsupported
 from reader import Block, Index, Inline, Placement, Stub
@@ -34,6 +29,7 @@ from samples import (
     with_integer,
 )
 from soundness import Rule, broken_rules
+from writer import WriterTest
 
 ELEMENTS = {b"Fe": b"Iron", b"Au": b"Gold", b"Ag": b"Silver"}
 
@@ -502,25 +498,7 @@ class UnsoundFiles(ReaderTest):
         self.assert_breaks(Rule.LIVE_PARTS_DO_NOT_OVERLAP, wrong, one.block.page)
 
 
-@unittest.skipUnless(os.environ.get("TWOPAGE"), "TWOPAGE does not name the built command")
-class TodaysWriter(ReaderTest):
-    def setUp(self) -> None:
-        folder = tempfile.TemporaryDirectory()
-        self.addCleanup(folder.cleanup)
-        self.path = Path(folder.name) / "fresh.tp"
-        self.random = random.Random(1)
-
-    def twopage(self, *arguments: str | Path, stdin: str = "") -> None:
-        command = [os.environ["TWOPAGE"], *arguments]
-        done = subprocess.run(
-            command, input=stdin, text=True, capture_output=True, timeout=60, check=False
-        )
-        self.assertEqual(done.returncode, 0, done.stderr)
-
-    def feed(self, records: dict[bytes, bytes], *arguments: str | Path) -> None:
-        rows = "".join(f"{key.hex()}\t{value.hex()}\n" for key, value in records.items())
-        self.twopage(*arguments, "--hex", "--format", "tsv", stdin=rows)
-
+class TodaysWriter(ReaderTest, WriterTest):
     def new_records(self, number: int, page_size: int) -> dict[bytes, bytes]:
         """Gives small records, and some on each side of every size at which the form changes."""
         limit = page_size // 4 - 24
@@ -545,7 +523,7 @@ class TodaysWriter(ReaderTest):
         self.assertEqual(self.path.read_bytes(), example())
 
     def test_metadata_and_fill_are_where_the_header_table_says(self) -> None:
-        self.feed(ELEMENTS, "build", "-o", self.path, "--metadata", "m" * 1024, "--fill", "0.5")
+        self.feed(ELEMENTS.items(), "build", "-o", self.path, "--metadata", "m" * 1024, "--fill", "0.5")
         with Index.open(self.path) as index:
             self.assertEqual((index.header.metadata, index.header.fill), (b"m" * 1024, 500_000))
 
@@ -554,14 +532,14 @@ class TodaysWriter(ReaderTest):
             with self.subTest(page_size=page_size):
                 records = self.new_records(600, page_size)
                 options = ("--page-size", str(page_size), "--seed", str(0xFEDCBA9876543210))
-                self.feed(records, "build", "-o", self.path, *options)
+                self.feed(records.items(), "build", "-o", self.path, *options)
                 sequences = [self.assert_holds(records, [])]
 
                 for number in (1, 0, 1000):
                     changes = self.new_records(number, page_size)
                     for key in self.random.sample(list(records), 10):
                         changes[key] = self.random.randbytes(self.random.randint(0, 300))
-                    self.feed(changes, "put", self.path, "--from", "-")
+                    self.feed(changes.items(), "put", self.path, "--from", "-")
                     records |= changes
                     sequences.append(self.assert_holds(records, []))
 

@@ -5,15 +5,10 @@ Set TWOPAGE to the built command to test today's writer as well.
 
 from __future__ import annotations
 
-import os
-import random
 import struct
-import subprocess
-import tempfile
 import unittest
 import zlib
 from collections.abc import Iterable
-from pathlib import Path
 
 from errors import Damaged
 from reader import Index, Stub
@@ -32,6 +27,7 @@ from samples import (
 )
 from soundness import Rule, broken_rules
 from stored_bytes import COMPRESSION, LISTS, is_coded
+from writer import WriterTest
 
 BOTH = LISTS | COMPRESSION
 FROZEN = ROOT / "fixtures" / "values"
@@ -315,27 +311,7 @@ class UnsoundFiles(ValuesTest):
         self.assertEqual(broken_rules(Index.from_bytes(data)), {Rule.LIVE_PARTS_DO_NOT_OVERLAP})
 
 
-@unittest.skipUnless(os.environ.get("TWOPAGE"), "TWOPAGE does not name the built command")
-class TodaysWriter(ValuesTest):
-    def setUp(self) -> None:
-        folder = tempfile.TemporaryDirectory()
-        self.addCleanup(folder.cleanup)
-        self.path = Path(folder.name) / "fresh.tp"
-        self.random = random.Random(1)
-
-    def twopage(self, *arguments: str | Path, stdin: str = "") -> bytes:
-        """Runs the command, and gives the file as it then is."""
-        command = [os.environ["TWOPAGE"], *arguments]
-        done = subprocess.run(
-            command, input=stdin, text=True, capture_output=True, timeout=60, check=False
-        )
-        self.assertEqual(done.returncode, 0, done.stderr)
-        return self.path.read_bytes()
-
-    def feed(self, pairs: Pairs, *arguments: str | Path) -> bytes:
-        rows = "".join(f"{key.hex()}\t{value.hex()}\n" for key, value in pairs)
-        return self.twopage(*arguments, "--hex", "--format", "tsv", stdin=rows)
-
+class TodaysWriter(ValuesTest, WriterTest):
     def text(self, words: int) -> bytes:
         return b" ".join(self.random.choices([b"iron", b"ore", b"\xff\xfe", b"smelter"], k=words))
 
