@@ -21,11 +21,12 @@ pub struct Options(pub BuildOptions);
 impl Options {
     #[new]
     #[pyo3(signature = (
-        *, on_duplicate="error", compress=None, fill=None, page_size=None, memory=None,
-        threads=None, seed=None, metadata=None, min_records=0, part=None
+        part=None, /, *, on_duplicate="error", compress=None, fill=None, page_size=None, memory=None,
+        threads=None, seed=None, metadata=None, min_records=0
     ))]
     #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
     fn new(
+        part: Option<(u32, u32)>,
         on_duplicate: &str,
         compress: Option<bool>,
         fill: Option<f64>,
@@ -35,7 +36,6 @@ impl Options {
         seed: Option<u64>,
         metadata: Option<Bound<'_, PyAny>>,
         min_records: u64,
-        part: Option<(u32, u32)>,
     ) -> PyResult<Self> {
         let policy = match on_duplicate {
             "error" => OnDuplicate::Error,

@@ -45,9 +45,15 @@ def dataset(folder):
     return ds.dataset(folder / "data")
 
 
-def parquet_batches(folder):
-    pq.write_table(TABLE, folder / "one.parquet")
-    return pq.ParquetFile(folder / "one.parquet").iter_batches(500)
+def parquet(folder, table=TABLE):
+    pq.write_table(table, folder / "one.parquet")
+    return folder / "one.parquet"
+
+
+def filtered_dataset(folder):
+    extra = pa.table({"other": [9.0], "v": ["unwanted"], "k": ["extra"]})
+    file = parquet(folder, pa.concat_tables([TABLE, extra]))
+    return pq.ParquetDataset(file, filters=[("other", "<", 1)])
 
 
 @pytest.mark.parametrize(
@@ -55,12 +61,15 @@ def parquet_batches(folder):
     [
         lambda _: TABLE,
         lambda _: TABLE.to_reader(7),
-        lambda _: pl.from_arrow(TABLE),
+        lambda _: pl.from_arrow(TABLE).with_columns(wide=pl.lit(1, pl.Int128)),
         lambda _: pl.from_arrow(TABLE).with_columns(pl.col("v").cast(pl.Categorical)),
-        lambda _: pd.DataFrame({"k": KEYS, "v": VALUES}),
+        lambda _: pd.DataFrame({"k": KEYS, "v": VALUES, "mixed": [1, "a"] * 1500}),
         lambda _: duckdb.from_arrow(TABLE),
         dataset,
-        parquet_batches,
+        filtered_dataset,
+        lambda folder: pq.ParquetFile(parquet(folder)),
+        lambda folder: pq.ParquetFile(parquet(folder)).iter_batches(500),
+        lambda folder: pl.scan_parquet(parquet(folder)),
     ],
 )
 def test_any_arrow_stream_builds(path, make):
@@ -95,6 +104,12 @@ def test_each_type_gives_the_file_that_the_command_builds_from_text(path, comman
     index, expected = twopage.Index(path), [str(keys[1]).encode(), b"", str(keys[0]).encode()]
     assert [index[key] for key in keys] == index.get_many(keys) == expected
     assert index.get_many(pa.array([None, *keys], kind)).to_pylist() == [None, *expected]
+
+
+def test_a_column_of_nulls_gives_empty_values(path):
+    for make in [pa.table, pl.DataFrame, pd.DataFrame]:
+        twopage.build(path, make({"k": ["a"], "v": [None]}))
+        assert contents(path) == {b"a": b""}
 
 
 def test_integers_of_any_size_and_of_numpy_are_their_digits(path):
@@ -188,10 +203,11 @@ def test_merge_follows_the_order_of_its_inputs(path):
 
 
 PEAK_GROWTH = """
-import re, sys, pyarrow as pa, pyarrow.dataset as ds, twopage
+import re, sys, pyarrow.dataset as ds, pyarrow.parquet as pq, twopage
 def kib(field):
     return int(re.search(field + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
-data = ds.dataset(sys.argv[2]) if sys.argv[2] else ((n, b"x" * 500) for n in range(1_000_000))
+source = sys.argv[2]
+data = DATA
 before = kib("VmRSS")
 assert twopage.build(sys.argv[1], data, memory=16 << 20).file_bytes > 500e6
 print((kib("VmHWM") - before) >> 10)
@@ -199,14 +215,18 @@ print((kib("VmHWM") - before) >> 10)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("from_parquet", [False, True])
-def test_an_input_of_500_mb_is_not_held_in_memory(path, from_parquet):
+def test_an_input_of_500_mb_is_not_held_in_memory(path):
     source = path.with_name("data.parquet")
     schema = pa.schema({"k": pa.int64(), "v": pa.binary()})
     with pq.ParquetWriter(source, schema, compression="none", use_dictionary=False) as writer:
-        for start in range(0, 1_000_000 * from_parquet, 10_000):
+        for start in range(0, 1_000_000, 10_000):
             writer.write(pa.table([range(start, start + 10_000), [b"x" * 500] * 10_000], schema))
-    line = [sys.executable, "-c", PEAK_GROWTH, path, source if from_parquet else ""]
-    assert int(subprocess.check_output(line)) < 200
+    for data in [
+        "((n, b'x' * 500) for n in range(1_000_000))",
+        "ds.dataset(source)",
+        "pq.ParquetFile(source)",
+    ]:
+        line = [sys.executable, "-c", PEAK_GROWTH.replace("DATA", data), path, source]
+        assert int(subprocess.check_output(line)) < 200, data
     path.unlink()
     source.unlink()

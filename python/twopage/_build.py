@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal, TypedDict, Unpack
 
 from twopage import _native
-from twopage._input import PathLike, Records, readable
+from twopage._input import PathLike, Records
+from twopage._sources import readable
 
 
 class BuildOptions(TypedDict, total=False):
@@ -61,7 +62,7 @@ def build(
     """Builds an index in bounded memory, and replaces any file at `path` atomically.
 
     `data` is a mapping, an iterable of pairs, an Arrow stream such as a table of pyarrow, Polars or
-    DuckDB, an iterable of such streams, or a `pyarrow.dataset`. `key` and `value` name columns, and
+    DuckDB, an iterable of such streams, or a dataset of pyarrow. `key` and `value` name columns, and
     can be left out if there are just two.
 
     After any exception, the old file is as it was.

@@ -32,6 +32,8 @@ class ExportedArray:
 class Options:
     def __new__(
         cls,
+        part: tuple[int, int] | None = None,
+        /,
         *,
         on_duplicate: str = "error",
         compress: bool | None = None,
@@ -42,7 +44,6 @@ class Options:
         seed: int | None = None,
         metadata: str | bytes | None = None,
         min_records: int = 0,
-        part: tuple[int, int] | None = None,
     ) -> Self: ...
 
 def build(path: _Path, data: object, columns: _Columns, options: Options) -> _Report: ...

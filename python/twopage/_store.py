@@ -13,7 +13,8 @@ from typing import Generic, Self, TypeVar, overload
 
 from twopage import _native
 from twopage._build import BuildOptions
-from twopage._input import BytesLike, PathLike, Records, absolute, readable
+from twopage._input import BytesLike, PathLike, Records, absolute
+from twopage._sources import readable
 
 T = TypeVar("T")
 Native = TypeVar("Native", _native.Transaction, _native.Batch)

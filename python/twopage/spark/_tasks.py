@@ -92,7 +92,7 @@ class Job:
         """Each attempt writes a file of its own. The driver takes the one that Spark reports."""
         self._check_wanted()
         location = self.folder / f"{number:05}-{uuid.uuid4().hex}.tp"
-        options = _native.Options(part=(number, self.parts), **self.options)
+        options = _native.Options((number, self.parts), **self.options)
         try:
             with location.writing(scratch_folder()) as local:
                 report = BuildReport(*_native.build(local, streams, None, options))
