@@ -12,7 +12,8 @@ pub fn message(error: &anyhow::Error) -> String {
         Some(Error::NotAnIndex { .. }) => "; make one with `twopage build`",
         Some(Error::Truncated { .. } | Error::Damaged { .. }) => OR_SALVAGE,
         Some(Error::CannotAppend { .. }) => {
-            "; convert it with `twopage merge FILE -o FILE --on-duplicate all`"
+            "; stop all other writers, and convert it with \
+             `twopage merge FILE -o FILE --on-duplicate all`"
         }
         _ => "",
     };

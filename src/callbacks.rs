@@ -8,6 +8,9 @@ use crate::{Error, Result};
 /// How long a wait that can be stopped goes on before it asks again.
 pub(crate) const STOP_POLL: Duration = Duration::from_millis(1);
 
+/// How many bytes of keys and values are copied before it is asked again.
+pub(crate) const BYTES_A_STOP_CHECK: u64 = 4 << 20;
+
 #[derive(Clone, Default)]
 pub(crate) struct Callbacks {
     pub on_progress: Option<Arc<dyn Fn(u64, u64) + Send + Sync>>,

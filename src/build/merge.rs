@@ -135,7 +135,8 @@ fn merge(options: &BuildOptions, inputs: Vec<Location>, to: &Location) -> Result
             reason,
         })?;
         let seed = options.seed.unwrap_or(inputs[0].header.params.seed.0);
-        let params = options.clone().seed(seed).params(to)?;
+        options = options.seed(seed);
+        let params = options.params(to)?;
         let keeps_blocks = |input: &Input| {
             let Params { part, salt, .. } = input.header.params;
             input.header.params
@@ -225,6 +226,7 @@ fn join(
         let plan = Plan {
             ranges: &ranges,
             threads: options.thread_count(),
+            callbacks: &options.callbacks,
             after_segment: &|_, _| options.callbacks.check_stop(),
         };
         values = values.saturating_add(snapshot.header.values);

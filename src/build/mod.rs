@@ -212,6 +212,7 @@ impl Builder {
         let plan = Plan {
             ranges,
             threads,
+            callbacks: &options.callbacks,
             after_segment: &|done, total| options.callbacks.progress(done, total),
         };
         let mut output = match kept {

@@ -174,8 +174,9 @@ impl BuildOptions {
     /// Ends [`Builder::finish`] or a merge with [`Error::Stopped`] once `should_stop` returns true,
     /// and leaves the old file.
     ///
-    /// It is asked after each few megabytes of work, from any of the threads, and once more when
-    /// the new file has been synced. During a wait for a writer, it is asked each millisecond.
+    /// It is asked from any of the threads: after each segment, after each few megabytes of large
+    /// values that are copied, and once more when the new file has been synced. During a wait for a
+    /// writer, it is asked each millisecond.
     pub fn stop_when(mut self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
         self.callbacks.stop_when = Some(Arc::new(should_stop));
         self

@@ -2,13 +2,12 @@
 //! are to be compressed. The sort gets them uncompressed, and the loader gives them their final form.
 
 use super::Builder;
+use crate::callbacks::BYTES_A_STOP_CHECK;
 use crate::format::Fault;
 use crate::index::Iter;
 use crate::snapshot::Snapshot;
 use crate::values::{Codec, list};
 use crate::{Error, OnDuplicate, Result};
-
-const BYTES_A_STOP_CHECK: usize = 4 << 20;
 
 impl Builder {
     /// Adds a value to a file that is not plain.
@@ -70,13 +69,13 @@ impl Builder {
         position: u64,
         mut after_key: impl FnMut(),
     ) -> Result<()> {
-        let (mut scan, mut unchecked) = (Iter::new(snapshot), 0usize);
+        let (mut scan, mut unchecked) = (Iter::new(snapshot), 0);
         while let Some(record) = scan.next_record() {
             let (key, stored) = record.map_err(|fault_at| snapshot.damaged(fault_at))?;
             let damaged = |fault| snapshot.damaged(snapshot.value_fault(stored, fault));
             self.insert_stored((key, stored), &snapshot.codec, position, damaged)?;
             after_key();
-            unchecked = unchecked.saturating_add(1 + key.len() + stored.len());
+            unchecked += 1 + key.len() as u64 + stored.len() as u64;
             if unchecked > BYTES_A_STOP_CHECK {
                 unchecked = 0;
                 self.options.callbacks.check_stop()?;

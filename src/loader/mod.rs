@@ -16,6 +16,7 @@ use parking_lot::{Condvar, Mutex};
 pub(crate) use output::Output;
 pub use sorted_source::OnDuplicate;
 
+use crate::callbacks::Callbacks;
 use crate::format::directory::Segment;
 use crate::format::record::{Stub, Totals};
 use crate::format::{Fill, Hashes, PageNo, Params, Shape, encode};
@@ -74,6 +75,8 @@ pub(crate) struct Plan<'a> {
     /// The ranges of the segments, in order.
     pub ranges: &'a [Hashes],
     pub threads: usize,
+    /// Asked whether to stop while a segment's extents are written.
+    pub callbacks: &'a Callbacks,
     pub after_segment: AfterSegment<'a>,
 }
 
@@ -211,7 +214,9 @@ impl<S: Source> Loader<'_, S> {
         gathered: Gathered,
         packer: &mut Packer,
     ) -> Result<()> {
-        let mut write = |layout| output.write_blocks(self.source, layout, &mut packer.pages);
+        let mut write = |layout| {
+            output.write_blocks(self.source, self.plan.callbacks, layout, &mut packer.pages)
+        };
         match gathered {
             Gathered::Blocks(shape, totals) => {
                 let start = write((shape, totals.extent_bytes > 0))?;

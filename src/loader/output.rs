@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Source;
 use crate::Result;
+use crate::callbacks::{BYTES_A_STOP_CHECK, Callbacks};
 use crate::format::directory::{self, Segment};
 use crate::format::header::{DictionaryHead, HEADERS_LEN, Header};
 use crate::format::record::Totals;
@@ -63,15 +64,21 @@ impl Output {
     pub(super) fn write_blocks(
         &mut self,
         source: &impl Source,
+        callbacks: &Callbacks,
         (shape, has_stubs): (Shape, bool),
         pages: &mut [u8],
     ) -> Result<PageNo> {
         let (page_size, appender) = (self.params.page_size, &mut self.appender);
         if has_stubs {
             let at = appender.position();
+            let mut checked_at = at;
             let damaged = |fault: Fault| self.location.damaged(fault.at(at), page_size);
             for page in pages.chunks_exact_mut(page_size.bytes()) {
                 encode::relocate_extents(page, shape, damaged, |stub| {
+                    if appender.position() - checked_at > BYTES_A_STOP_CHECK {
+                        checked_at = appender.position();
+                        callbacks.check_stop()?;
+                    }
                     source.place_extent(stub, appender)
                 })?;
                 encode::set_content_checksum(page);

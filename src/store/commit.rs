@@ -64,8 +64,11 @@ impl Writer {
     }
 
     /// Waits for the store's own writer, but not for that of another store.
-    pub fn try_for_compaction(shared: &Arc<Shared>) -> Result<Option<Self>> {
-        Self::start(WriterGuard::take_for_compaction(shared), Handle::try_lock)
+    pub fn try_for_compaction(shared: &Arc<Shared>, callbacks: &Callbacks) -> Result<Option<Self>> {
+        Self::start(
+            WriterGuard::take_for_compaction(shared, callbacks)?,
+            Handle::try_lock,
+        )
     }
 
     /// Releases the lock.

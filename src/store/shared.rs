@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex, RwLock, RwLockUpgradableReadGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard, RwLock, RwLockUpgradableReadGuard};
 
 use super::StoreOptions;
 use super::compact::auto::Retry;
@@ -69,6 +69,24 @@ impl Shared {
     pub fn wait_for_compactions(&self) {
         self.changed
             .wait_while(&mut self.state.lock(), |state| state.compactions > 0);
+    }
+
+    /// Returns the state, locked, once `condition` is false.
+    fn wait_while(
+        &self,
+        condition: impl Fn(&mut State) -> bool,
+        callbacks: &Callbacks,
+    ) -> Result<MutexGuard<'_, State>> {
+        let mut state = self.state.lock();
+        while condition(&mut state) {
+            if callbacks.stop_when.is_none() {
+                self.changed.wait(&mut state);
+            } else {
+                self.changed.wait_for(&mut state, STOP_POLL);
+                MutexGuard::unlocked(&mut state, || callbacks.check_stop())?;
+            }
+        }
+        Ok(state)
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
@@ -150,28 +168,26 @@ impl WriterGuard {
         if let Some(guard) = Self::try_take(shared) {
             return Ok(guard);
         }
+        callbacks.waiting()?;
         let is_taken = |state: &mut State| state.writing || state.waiting > 0;
-        loop {
-            callbacks.waiting()?;
-            let (mut state, changed) = (shared.state.lock(), &shared.changed);
-            match callbacks.stop_when {
-                Some(_) => _ = changed.wait_while_for(&mut state, is_taken, STOP_POLL),
-                None => changed.wait_while(&mut state, is_taken),
-            }
-            if !is_taken(&mut state) {
-                state.writing = true;
-                return Ok(Self(Arc::clone(shared)));
-            }
-        }
+        shared.wait_while(is_taken, callbacks)?.writing = true;
+        Ok(Self(Arc::clone(shared)))
     }
 
-    pub fn take_for_compaction(shared: &Arc<Shared>) -> Self {
-        let mut state = shared.state.lock();
-        state.waiting += 1;
-        shared.changed.wait_while(&mut state, |state| state.writing);
-        state.waiting -= 1;
-        (state.writing, state.compacting) = (true, true);
-        Self(Arc::clone(shared))
+    pub fn take_for_compaction(shared: &Arc<Shared>, callbacks: &Callbacks) -> Result<Self> {
+        shared.state.lock().waiting += 1;
+        match shared.wait_while(|state| state.writing, callbacks) {
+            Ok(mut state) => {
+                state.waiting -= 1;
+                (state.writing, state.compacting) = (true, true);
+                Ok(Self(Arc::clone(shared)))
+            }
+            Err(stopped) => {
+                shared.state.lock().waiting -= 1;
+                shared.changed.notify_all();
+                Err(stopped)
+            }
+        }
     }
 }
 

@@ -90,3 +90,34 @@ fn a_wait_for_another_writer_stops_and_the_store_can_write_later() {
     txn.commit().unwrap();
     assert_eq!(file.index().len(), 1);
 }
+
+#[test]
+fn the_large_values_of_one_segment_are_not_all_copied_before_the_first_question() {
+    let large = Vec::from_iter((0..20).map(|n| (vec![n], vec![n; 1 << 20])));
+    let file = TestFile::small();
+    build(&file, &options(4096), &large).unwrap();
+    let options = store_options(3).on_progress(|_, _| panic!("the segment was finished"));
+    let stopped = options.open(&file).unwrap().compact();
+    assert!(matches!(stopped, Err(Error::Stopped { .. })));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_compaction_stops_while_it_waits_for_a_transaction_of_its_own_store() {
+    use std::sync::{Mutex, OnceLock};
+    let large = Vec::from_iter((0..5000).map(|n: u32| (n.to_le_bytes().into(), vec![0; 1000])));
+    let file = TestFile::small();
+    build(&file, &options(512), &large).unwrap();
+    let (own, txn) = (Arc::new(OnceLock::new()), Arc::new(Mutex::new(None)));
+    let (store, held) = (Arc::downgrade(&own), Arc::clone(&txn));
+    let options = store_options(50).on_progress(move |done, total| {
+        let store: Arc<OnceLock<twopage::Store>> = store.upgrade().unwrap();
+        if done == total {
+            *held.lock().unwrap() = store.get().unwrap().try_write().unwrap();
+        }
+    });
+    let store = own.get_or_init(|| options.open(&file).unwrap());
+    assert!(matches!(store.compact(), Err(Error::Stopped { .. })));
+    assert!(txn.lock().unwrap().take().is_some());
+    assert!(store.try_write().unwrap().is_some());
+}

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::source::{ChangeSource, Counts, is_dense};
 use super::{BatchReport, ranges};
+use crate::callbacks::Callbacks;
 use crate::format::Fault;
 use crate::format::directory;
 use crate::format::header::Header;
@@ -29,6 +30,7 @@ pub(in crate::store) struct Changes {
     sorted: u64,
     counts: Counts,
     memory: u64,
+    callbacks: Callbacks,
     pub metadata: Arc<[u8]>,
 }
 
@@ -55,7 +57,7 @@ impl Change {
 }
 
 impl Changes {
-    pub fn new(base: &Snapshot, memory: u64) -> Self {
+    pub fn new(base: &Snapshot, memory: u64, callbacks: Callbacks) -> Self {
         let location = base.backing.location();
         Self {
             sorter: Sorter::new(
@@ -68,6 +70,7 @@ impl Changes {
             sorted: 0,
             counts: Counts::default(),
             memory,
+            callbacks,
             metadata: Arc::clone(&base.header.metadata),
         }
     }
@@ -187,6 +190,7 @@ impl Changes {
         let plan = Plan {
             ranges,
             threads,
+            callbacks: &self.callbacks,
             after_segment,
         };
         loader::write_segments(output, &source, &plan)?;

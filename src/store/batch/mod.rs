@@ -65,7 +65,11 @@ impl Batch {
     pub(super) fn new(writer: Writer, owner: Arc<Owner>) -> Self {
         let options = &writer.shared().options;
         Self {
-            changes: Changes::new(&writer.newest, options.batch_memory),
+            changes: Changes::new(
+                &writer.newest,
+                options.batch_memory,
+                options.callbacks.clone(),
+            ),
             writer,
             _owner: owner,
         }

@@ -210,6 +210,7 @@ impl Compaction {
         let plan = Plan {
             ranges,
             threads: loader::threads(None, u64::MAX).min(MAX_THREADS),
+            callbacks: &self.callbacks,
             after_segment: &|done, total| {
                 self.after_segment(done)?;
                 self.callbacks.progress(done, total)
@@ -270,7 +271,7 @@ impl Compaction {
 
     /// Appends to `copy` what has changed up to `newest`, and returns its next header.
     fn catch_up(&mut self, copy: &Snapshot, newest: Arc<Snapshot>) -> Result<Header> {
-        let mut changes = Changes::new(copy, CATCH_UP_MEMORY);
+        let mut changes = Changes::new(copy, CATCH_UP_MEMORY, self.callbacks.clone());
         changes.metadata = Arc::clone(&newest.header.metadata);
         diff::changes_between(&self.copied, &newest, &mut changes, copy)?;
         let after_segment = |done, _| self.after_segment(done);
@@ -303,7 +304,7 @@ impl Compaction {
         const PATIENCE: Duration = Duration::from_secs(1);
         let start = Instant::now();
         loop {
-            let writer = Writer::try_for_compaction(&self.shared)?;
+            let writer = Writer::try_for_compaction(&self.shared, &self.callbacks)?;
             if writer.is_some() || self.shared.state.lock().closing && start.elapsed() > PATIENCE {
                 return Ok(writer);
             }

@@ -110,7 +110,8 @@ fn parts_with_lists_or_dictionaries_of_their_own_are_joined() {
             own.retain(|(key, _)| part_number(key, 1, 2) == number);
             build(part, &kind.options(512).part(number, 2), &own).unwrap();
         }
-        BuildOptions::new().merge([&b, &a], &out).unwrap();
+        let report = BuildOptions::new().merge([&b, &a], &out).unwrap();
+        assert_eq!(report.seed, 1);
         assert_holds(&out, kind, &kind.model(&pairs));
     }
 }
