@@ -11,8 +11,9 @@ use twopage::{BuildOptions, BuildReport, OnDuplicate};
 use crate::arrow::{ExportedArray, import_array};
 use crate::bytes::{Bytes, column};
 use crate::error::exception;
-use crate::input::{Columns, put_all};
+use crate::input::{Columns, put_pair, put_stream};
 use crate::interrupt::{detached, should_stop};
+use crate::owned::Owned;
 
 #[pyclass(frozen, module = "twopage._native")]
 pub struct Options(pub BuildOptions);
@@ -83,16 +84,48 @@ fn report(made: twopage::Result<BuildReport>) -> PyResult<Report> {
     Ok((records, values, duplicates, conflicts, file_bytes, seed))
 }
 
-#[pyfunction]
-pub fn build(
-    path: PathBuf,
-    data: &Bound<'_, PyAny>,
-    columns: Columns,
-    options: &Options,
-) -> PyResult<Report> {
-    let mut builder = detached(data.py(), || options.0.create(path).map_err(exception))?;
-    put_all(data, columns, |key, value| builder.insert(key, value))?;
-    detached(data.py(), || report(builder.finish()))
+#[pyclass(module = "twopage._native")]
+pub struct Builder(Owned<twopage::Builder>);
+
+#[pymethods]
+impl Builder {
+    #[new]
+    fn new(py: Python<'_>, path: PathBuf, options: &Options) -> PyResult<Self> {
+        detached(py, || Owned::new(options.0.create(path))).map(Self)
+    }
+
+    fn put(
+        &mut self,
+        key: &Bound<'_, PyAny>,
+        value: &Bound<'_, PyAny>,
+        number: u64,
+    ) -> PyResult<()> {
+        let builder = self.0.get_mut()?;
+        put_pair((key, value), Some(number), |key, value| {
+            builder.insert(key, value)
+        })
+    }
+
+    fn put_stream(
+        &mut self,
+        stream: &Bound<'_, PyAny>,
+        columns: Columns,
+        count: u64,
+    ) -> PyResult<u64> {
+        let builder = self.0.get_mut()?;
+        put_stream(stream, columns, count, |key, value| {
+            builder.insert(key, value)
+        })
+    }
+
+    fn finish(&mut self, py: Python<'_>) -> PyResult<Report> {
+        let builder = self.0.take()?;
+        detached(py, || report(builder.finish()))
+    }
+
+    fn discard(&mut self) {
+        self.0.close();
+    }
 }
 
 #[pyfunction]

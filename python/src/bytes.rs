@@ -7,6 +7,8 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyMemoryView, PyString};
 
+use crate::arrow::wrong_type;
+
 /// The length of `i64::MIN` and of `u64::MAX` in decimal.
 const MAX_DIGITS: usize = 20;
 
@@ -76,6 +78,16 @@ impl<'a> Bytes<'a> {
     }
 }
 
+/// Unlike `PyBytes::new`, it raises `MemoryError` and does not panic.
+#[inline]
+pub fn to_python<'py>(py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyBytes>> {
+    // SAFETY: the slice goes with its length. The call returns a new `bytes`, or null with an error set.
+    unsafe {
+        let made = pyo3::ffi::PyBytes_FromStringAndSize(bytes.as_ptr().cast(), bytes.len() as _);
+        Ok(Bound::from_owned_ptr_or_err(py, made)?.cast_into_unchecked())
+    }
+}
+
 /// The cells of an Arrow array, by row.
 pub type Column<'a> = Box<dyn Fn(usize) -> Option<Bytes<'a>> + 'a>;
 
@@ -105,10 +117,6 @@ pub fn column<'a>(array: &'a dyn Array, name: &str) -> PyResult<Column<'a>> {
             let codes = (!array.values().is_empty()).then(|| array.normalized_keys());
             Box::new(move |row| entries(codes.as_ref().filter(|_| array.is_valid(row))?[row]))
         }
-        other => {
-            return Err(PyTypeError::new_err(format!(
-                "{name} has the type {other}; cast it to a string, a binary or an integer"
-            )));
-        }
+        other => return Err(wrong_type(name, other)),
     ))
 }

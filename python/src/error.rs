@@ -37,6 +37,10 @@ pub fn exception(error: Error) -> PyErr {
             None => io::Error::new(cause.kind(), message).into(),
         },
         Error::DuplicateKey { key, .. } => {
+            // The library's own advice names its Rust API.
+            let message = message
+                .rsplit_once("; ")
+                .map_or(&*message, |(what, _)| what);
             let advice = r#"choose with on_duplicate="first", "last" or "all""#;
             DuplicateKeyError::new_err((format!("{message}; {advice}"), key))
         }
@@ -54,12 +58,13 @@ pub fn exception(error: Error) -> PyErr {
 
 /// Adds to an error in the input the number of its record, counted from 1.
 #[cold]
-pub fn in_record(number: u64, error: PyErr) -> PyErr {
+pub fn in_record(error: PyErr, number: u64) -> PyErr {
     Python::attach(|py| {
         let message = format!("record {number}: {}", error.value(py));
         if error.is_instance_of::<PyTypeError>(py) {
             PyTypeError::new_err(message)
-        } else if error.is_instance_of::<PyValueError>(py) {
+        } else if error.is_instance_of::<PyValueError>(py) && !error.is_instance_of::<PyOSError>(py)
+        {
             PyValueError::new_err(message)
         } else {
             error

@@ -10,7 +10,7 @@ use pyo3::types::{PyBytes, PyList, PyMemoryView};
 use twopage::{IndexOptions, Values};
 
 use crate::arrow::{ExportedArray, import_array};
-use crate::bytes::{Bytes, column};
+use crate::bytes::{Bytes, column, to_python};
 use crate::error::exception;
 use crate::interrupt::{Pacer, detached};
 use crate::many::look_up;
@@ -31,7 +31,7 @@ pub fn first_value<'py>(
 ) -> PyResult<Option<Bound<'py, PyBytes>>> {
     let (mut values, mut buffer) = (values.map_err(exception)?, Vec::new());
     let value = values.read_next(&mut buffer).map_err(exception)?;
-    Ok(value.map(|value| PyBytes::new(py, value)))
+    value.map(|value| to_python(py, value)).transpose()
 }
 
 pub fn all_values<'py>(
@@ -41,7 +41,7 @@ pub fn all_values<'py>(
     let (mut values, mut buffer) = (values.map_err(exception)?, Vec::new());
     let (all, mut pacer) = (PyList::empty(py), Pacer::new());
     while let Some(value) = values.read_next(&mut buffer).map_err(exception)? {
-        all.append(PyBytes::new(py, value))?;
+        all.append(to_python(py, value)?)?;
         pacer.step()?;
     }
     Ok(all)
@@ -134,12 +134,11 @@ impl Index {
         let keys = keys.iter().map(|key| Bytes::of(key, "key"));
         let (keys, index) = (keys.collect::<PyResult<Vec<_>>>()?, self.snapshot());
         let found = detached(py, || look_up(&index, keys.into_iter(), &mut Pacer::new()))?;
-        PyList::new(
-            py,
-            found
-                .iter()
-                .map(|value| value.map(|value| PyBytes::new(py, value))),
-        )
+        let list = PyList::empty(py);
+        for value in &found {
+            list.append(value.map(|value| to_python(py, value)).transpose()?)?;
+        }
+        Ok(list)
     }
 
     /// Each array is looked up in the same snapshot.
@@ -183,8 +182,15 @@ impl Index {
 
     /// The bytes that the index was given as `metadata`.
     #[getter]
-    fn metadata<'py>(&self, py: Python<'py>) -> Bound<'py, PyBytes> {
-        PyBytes::new(py, self.lock().0.metadata())
+    fn metadata<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        to_python(py, self.lock().0.metadata())
+    }
+
+    /// The seed, the part's number and the number of parts.
+    fn _part(&self) -> PyResult<(u64, u32, u32)> {
+        let info = twopage::inspect::info(&self.snapshot()).map_err(exception)?;
+        let (number, count) = info.part.unwrap_or((0, 1));
+        Ok((info.seed, number, count))
     }
 
     /// The number of values of all keys together.

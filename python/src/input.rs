@@ -1,12 +1,11 @@
-//! Reading records from Python: an Arrow stream, or an iterable of pairs or of such streams.
+//! Handing records to a writer: one pair of objects, or the rows of an Arrow stream.
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::Schema;
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyList, PyTuple};
 
-use crate::arrow::{self, STREAM_METHOD};
+use crate::arrow;
 use crate::bytes::{Bytes, column};
 use crate::error::{exception, in_record};
 use crate::interrupt::{Pacer, detached};
@@ -24,103 +23,66 @@ fn put_nullable(
     put(key.as_ref(), value.unwrap_or(Bytes::EMPTY).as_ref()).map_err(exception)
 }
 
-pub fn put_objects(
+/// `number` is that of the record in its input, if it has one.
+pub fn put_pair(
     (key, value): (&Bound<'_, PyAny>, &Bound<'_, PyAny>),
+    number: Option<u64>,
     put: impl FnOnce(&[u8], &[u8]) -> twopage::Result<()>,
 ) -> PyResult<()> {
-    put_nullable((Bytes::of(key, "key")?, Bytes::of(value, "value")?), put)
+    let convert = || Ok((Bytes::of(key, "key")?, Bytes::of(value, "value")?));
+    let result = convert().and_then(|pair| put_nullable(pair, put));
+    result.map_err(|error| number.into_iter().fold(error, in_record))
 }
 
-/// Calls `put` with each record of `data`.
-pub fn put_all(
-    data: &Bound<'_, PyAny>,
+/// Calls `put` with each row. `count` records have come before, and the new count is returned.
+pub fn put_stream(
+    object: &Bound<'_, PyAny>,
     columns: Columns,
-    put: impl FnMut(&[u8], &[u8]) -> twopage::Result<()> + Send,
-) -> PyResult<()> {
-    let mut reader = Reader {
-        columns,
-        put,
-        count: 0,
-        pacer: Pacer::new(),
-    };
-    if data.hasattr(STREAM_METHOD)? {
-        return reader.stream(data);
-    }
-    data.try_iter()?.try_for_each(|item| reader.item(&item?))
-}
-
-struct Reader<F> {
-    columns: Columns,
-    put: F,
-    count: u64,
-    pacer: Pacer,
-}
-
-impl<F: FnMut(&[u8], &[u8]) -> twopage::Result<()> + Send> Reader<F> {
-    fn item(&mut self, item: &Bound<'_, PyAny>) -> PyResult<()> {
-        let is_sequence = item.is_instance_of::<PyTuple>() || item.is_instance_of::<PyList>();
-        if !is_sequence && item.hasattr(STREAM_METHOD)? {
-            return self.stream(item);
+    mut count: u64,
+    mut put: impl FnMut(&[u8], &[u8]) -> twopage::Result<()> + Send,
+) -> PyResult<u64> {
+    let stream = arrow::import_stream(object)?;
+    detached(object.py(), || {
+        let (schema, mut pacer) = (stream.schema(), Pacer::new());
+        let positions = positions(&schema, &columns)?;
+        let names = positions.map(|at| format!("the column {:?}", schema.field(at).name()));
+        for (at, name) in positions.iter().zip(&names) {
+            arrow::refuse_extension(schema.field(*at), name)?;
         }
-        self.count += 1;
-        (self.pair(item, is_sequence)).map_err(|error| in_record(self.count, error))?;
-        self.pacer.step()
-    }
-
-    fn pair(&mut self, item: &Bound<'_, PyAny>, is_sequence: bool) -> PyResult<()> {
-        if self.columns.is_some() {
-            let message = "key= and value= name columns, and the data is not an Arrow table";
-            return Err(PyTypeError::new_err(message));
-        }
-        let found = match is_sequence.then(|| item.len()).transpose()? {
-            Some(2) => return put_objects((&item.get_item(0)?, &item.get_item(1)?), &mut self.put),
-            Some(len) => format!("{len} items"),
-            None => item.get_type().fully_qualified_name()?.to_string(),
-        };
-        let message = format!("expected a pair of a key and a value, not {found}");
-        Err(PyTypeError::new_err(message))
-    }
-
-    fn stream(&mut self, object: &Bound<'_, PyAny>) -> PyResult<()> {
-        let stream = arrow::import_stream(object)?;
-        detached(object.py(), || {
-            let schema = stream.schema();
-            let positions = self.positions(&schema)?;
-            // A wrong type is refused even if there are no rows.
-            self.batch(&RecordBatch::new_empty(schema), positions)?;
-            { stream }.try_for_each(|batch| self.batch(&batch.map_err(arrow::failed)?, positions))
-        })
-    }
-
-    /// Those of the two columns.
-    fn positions(&self, schema: &Schema) -> PyResult<[usize; 2]> {
-        let names: Vec<_> = schema.fields().iter().map(|field| field.name()).collect();
-        let refuse = |why| PyValueError::new_err(format!("{why}; the columns are {names:?}"));
-        let find = |name: &String| {
-            let mut found = (0..names.len()).filter(|&at| names[at] == name);
-            match (found.next(), found.next()) {
-                (Some(at), None) => Ok(at),
-                (None, _) => Err(refuse(format!("there is no column {name:?}"))),
-                _ => Err(refuse(format!("several columns are named {name:?}"))),
+        // A wrong type is refused even if there are no rows.
+        for batch in [Ok(RecordBatch::new_empty(schema))]
+            .into_iter()
+            .chain(stream)
+        {
+            let batch = batch.map_err(arrow::failed)?;
+            let [keys, values] = [0, 1].map(|at| column(batch.column(positions[at]), &names[at]));
+            let (keys, values) = (keys?, values?);
+            for row in 0..batch.num_rows() {
+                count += 1;
+                put_nullable((keys(row), values(row)), &mut put)
+                    .map_err(|error| in_record(error, count))?;
+                pacer.step()?;
             }
-        };
-        match &self.columns {
-            Some((key, value)) => Ok([find(key)?, find(value)?]),
-            None if names.len() == 2 => Ok([0, 1]),
-            None => Err(refuse("name two columns with key= and value=".into())),
         }
-    }
+        Ok(count)
+    })
+}
 
-    fn batch(&mut self, batch: &RecordBatch, positions: [usize; 2]) -> PyResult<()> {
-        let name = |at| format!("the column {:?}", batch.schema_ref().field(at).name());
-        let [keys, values] = positions.map(|at| column(batch.column(at), &name(at)));
-        let (keys, values) = (keys?, values?);
-        for row in 0..batch.num_rows() {
-            self.count += 1;
-            put_nullable((keys(row), values(row)), &mut self.put)
-                .map_err(|error| in_record(self.count, error))?;
-            self.pacer.step()?;
+/// Those of the two columns.
+fn positions(schema: &Schema, columns: &Columns) -> PyResult<[usize; 2]> {
+    let names: Vec<_> = schema.fields().iter().map(|field| field.name()).collect();
+    let refuse = |why| PyValueError::new_err(format!("{why}; the columns are {names:?}"));
+    let find = |name: &String| {
+        let mut found = (0..names.len()).filter(|&at| names[at] == name);
+        match (found.next(), found.next()) {
+            (Some(at), None) => Ok(at),
+            (None, _) => Err(refuse(format!("there is no column {name:?}"))),
+            _ => Err(refuse(format!("several columns are named {name:?}"))),
         }
-        Ok(())
+    };
+    match columns {
+        Some((key, value)) => Ok([find(key)?, find(value)?]),
+        None if names.len() == 2 => Ok([0, 1]),
+        None => Err(refuse("name two columns with key= and value=".into())),
     }
 }

@@ -12,6 +12,7 @@ mod index;
 mod input;
 mod interrupt;
 mod many;
+mod owned;
 mod scan;
 mod store;
 mod view;
@@ -21,7 +22,7 @@ mod _native {
     #[pymodule_export]
     use crate::arrow::ExportedArray;
     #[pymodule_export]
-    use crate::build::{Options, build, merge, part_number, part_numbers};
+    use crate::build::{Builder, Options, merge, part_number, part_numbers};
     #[pymodule_export]
     use crate::index::Index;
     #[pymodule_export]

@@ -2,6 +2,7 @@
 
 use arrow_array::LargeBinaryArray;
 use arrow_buffer::{NullBufferBuilder, OffsetBufferBuilder};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use twopage::Index;
 
@@ -34,8 +35,10 @@ pub fn look_up<'a>(
                     .map_err(exception)?,
                 None => None,
             };
-            bytes.extend_from_slice(value.unwrap_or_default());
-            offsets.push_length(value.map_or(0, <[u8]>::len));
+            let own = value.unwrap_or_default();
+            (bytes.try_reserve(own.len())).map_err(|_| PyMemoryError::new_err(()))?;
+            bytes.extend_from_slice(own);
+            offsets.push_length(own.len());
             nulls.append(value.is_some());
             pacer.step()?;
         }

@@ -2,12 +2,11 @@
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
 use twopage::{Index, Values};
 
+use crate::bytes::to_python;
 use crate::error::exception;
 use crate::index::first_value;
-use crate::interrupt::Pacer;
 
 type Keys<'a> =
     Box<dyn Iterator<Item = twopage::Result<(&'a [u8], Values<'a>)>> + Send + Sync + 'a>;
@@ -24,8 +23,6 @@ self_cell::self_cell!(
 pub struct Scan {
     keys: OwnedKeys,
     with_values: bool,
-    /// A caller such as `dict` runs no Python code between the steps.
-    pacer: Pacer,
 }
 
 impl Scan {
@@ -33,7 +30,6 @@ impl Scan {
         Self {
             keys: OwnedKeys::new(index, |index| Box::new(index.iter_all())),
             with_values,
-            pacer: Pacer::new(),
         }
     }
 }
@@ -45,12 +41,13 @@ impl Scan {
     }
 
     fn __next__(&mut self, py: Python<'_>) -> PyResult<Option<Py<PyAny>>> {
-        self.pacer.step()?;
+        // A caller such as `list` runs no Python code between the steps.
+        py.check_signals()?;
         self.keys.with_dependent_mut(|_, keys| {
             let Some((key, values)) = keys.next().transpose().map_err(exception)? else {
                 return Ok(None);
             };
-            let key = PyBytes::new(py, key);
+            let key = to_python(py, key)?;
             match self.with_values {
                 true => (key, first_value(py, Ok(values))?)
                     .into_py_any(py)

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList};
 use twopage::{BatchReport, StoreOptions};
@@ -11,59 +10,9 @@ use crate::build::Options;
 use crate::bytes::Bytes;
 use crate::error::exception;
 use crate::index::{all_values, first_value};
-use crate::input::{Columns, put_all, put_objects};
+use crate::input::{Columns, put_pair, put_stream};
 use crate::interrupt::{detached, should_stop};
-
-/// A store or a writer, for the process that made it. A forked child shares its lock, so the child
-/// must neither use nor drop it.
-struct Owned<T: Send> {
-    value: Option<T>,
-    process: u32,
-}
-
-impl<T: Send> Owned<T> {
-    fn new(made: twopage::Result<T>) -> PyResult<Self> {
-        Ok(Self {
-            value: Some(made.map_err(exception)?),
-            process: std::process::id(),
-        })
-    }
-
-    fn check<U>(process: u32, value: Option<U>) -> PyResult<U> {
-        if process != std::process::id() {
-            let message = "this transaction or batch was started before a fork; start another";
-            return Err(PyRuntimeError::new_err(message));
-        }
-        value.ok_or_else(|| PyValueError::new_err("this transaction or batch has ended"))
-    }
-
-    fn get(&self) -> PyResult<&T> {
-        Self::check(self.process, self.value.as_ref())
-    }
-
-    fn get_mut(&mut self) -> PyResult<&mut T> {
-        Self::check(self.process, self.value.as_mut())
-    }
-
-    fn take(&mut self) -> PyResult<T> {
-        self.get()?;
-        Self::check(self.process, self.value.take())
-    }
-
-    fn close(&mut self) {
-        match self.take() {
-            // That can wait for a compaction.
-            Ok(value) => drop(Python::try_attach(|py| py.detach(|| drop(value)))),
-            Err(_) => std::mem::forget(self.value.take()),
-        }
-    }
-}
-
-impl<T: Send> Drop for Owned<T> {
-    fn drop(&mut self) {
-        self.close();
-    }
-}
+use crate::owned::Owned;
 
 #[pyclass(frozen, module = "twopage._native")]
 pub struct Store(Owned<twopage::Store>);
@@ -122,17 +71,30 @@ macro_rules! writer {
 
         #[pymethods]
         impl $name {
-            fn put(&mut self, key: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>, append: bool) -> PyResult<()> {
+            #[pyo3(signature = (append, key, value, number=None))]
+            fn put(
+                &mut self,
+                append: bool,
+                key: &Bound<'_, PyAny>,
+                value: &Bound<'_, PyAny>,
+                number: Option<u64>,
+            ) -> PyResult<()> {
                 let writer = self.0.get_mut()?;
-                put_objects((key, value), |key, value| match append {
+                put_pair((key, value), number, |key, value| match append {
                     true => writer.append(key, value),
                     false => writer.put(key, value),
                 })
             }
 
-            fn put_all(&mut self, data: &Bound<'_, PyAny>, columns: Columns, append: bool) -> PyResult<()> {
+            fn put_stream(
+                &mut self,
+                append: bool,
+                stream: &Bound<'_, PyAny>,
+                columns: Columns,
+                count: u64,
+            ) -> PyResult<u64> {
                 let writer = self.0.get_mut()?;
-                put_all(data, columns, |key, value| match append {
+                put_stream(stream, columns, count, |key, value| match append {
                     true => writer.append(key, value),
                     false => writer.put(key, value),
                 })

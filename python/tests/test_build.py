@@ -30,6 +30,8 @@ def contents(path):
         lambda: zip(KEYS, VALUES, strict=True),
         lambda: ([bytearray(key), memoryview(value)] for key, value in EXPECTED.items()),
         lambda: TABLE.select(["k", "v"]),
+        lambda: pd.Series(VALUES, KEYS),
+        lambda: [pd.DataFrame({"k": KEYS, "v": VALUES}, index=KEYS)],
     ],
 )
 def test_pairs_and_two_columns_need_no_names(path, make):
@@ -65,6 +67,8 @@ def filtered_dataset(folder):
         lambda _: pl.from_arrow(TABLE).with_columns(pl.col("v").cast(pl.Categorical)),
         lambda _: pd.DataFrame({"k": KEYS, "v": VALUES, "mixed": [1, "a"] * 1500}),
         lambda _: duckdb.from_arrow(TABLE),
+        lambda _: pd.DataFrame({"k": KEYS, "v": VALUES}).set_index("k"),
+        lambda _: pa.table({"k": KEYS, "v": pa.array(VALUES, pa.json_())}),
         dataset,
         filtered_dataset,
         lambda folder: pq.ParquetFile(parquet(folder)),
@@ -137,6 +141,7 @@ def test_integers_of_any_size_and_of_numpy_are_their_digits(path):
         (TABLE[:0], {"key": "k", "value": "other"}, TypeError, '"other" has the type Float64'),
         (pa.table({"k": ["a", None], "v": [1, 2]}), {}, ValueError, "record 2: a key cannot be"),
         (pa.chunked_array([["a"]]), {}, ValueError, "cannot read the Arrow data"),
+        (pd.DataFrame({"k": [pd.Period("2020-01")], "v": [1]}), {}, TypeError, "pandas.period"),
         ({}, {"fill": 2.0}, ValueError, "fill"),
         ({}, {"on_duplicate": "any"}, ValueError, "on_duplicate"),
         ({}, {"filling": 1}, TypeError, "filling"),
@@ -159,7 +164,7 @@ def test_a_source_that_fails_half_way_publishes_nothing(path):
     with pytest.raises(LookupError):
         twopage.build(path, failing(("a", "1")))
     batch = pa.record_batch({"k": ["a"], "v": ["1"]})
-    with pytest.raises(ValueError, match="the export broke"):
+    with pytest.raises(LookupError):
         twopage.build(path, pa.RecordBatchReader.from_batches(batch.schema, failing(batch)))
     assert not path.exists()
 
@@ -173,13 +178,33 @@ def test_a_malformed_array_gives_an_ordinary_exception(path):
 
 def test_repeated_keys_follow_the_policy(path):
     pairs = [("a", "2"), ("b", "x"), ("a", "1"), ("a", "2")]
-    with pytest.raises(twopage.DuplicateKeyError, match='"a".* records 1 and 3') as caught:
+    with pytest.raises(twopage.DuplicateKeyError, match='"a".* records 1 and 3 [^`]*$') as caught:
         twopage.build(path, pairs)
     copy = pickle.loads(pickle.dumps(caught.value))
     assert (copy.key, str(copy)) == (b"a", str(caught.value))
     for policy, expected in [("first", "2"), ("last", "1"), ("all", "21")]:
         twopage.build(path, pairs[:3], on_duplicate=policy)
         assert b"".join(twopage.Index(path).get_all("a")) == expected.encode()
+
+
+def test_an_index_as_the_source_gives_every_value(path):
+    twopage.build(path, [(1, "a"), (1, "b")], on_duplicate="all")
+    twopage.build(path, twopage.Index(path), on_duplicate="all", compress=True)
+    assert twopage.Index(path).get_all(1) == [b"a", b"b"]
+
+
+def test_a_program_can_end_while_a_daemon_thread_builds(path):
+    script = """
+import itertools, sys, threading, time, twopage
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.1)
+slow, pairs = Slow(), ((n, n) for n in itertools.count())
+threading.Thread(target=twopage.build, args=[sys.argv[1], pairs], daemon=True).start()
+time.sleep(0.1)
+"""
+    subprocess.run([sys.executable, "-c", script, path], check=True)
+    assert not path.exists()
 
 
 def test_the_options_are_those_of_the_command(path, command):

@@ -178,3 +178,20 @@ twopage.build(sys.argv[1], {"a": 1})
 print(twopage.Index(sys.argv[1]).get_many(["a"]))
 """
     assert subprocess.check_output([sys.executable, "-c", script, path]) == b"[b'1']\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_values_that_do_not_fit_in_memory_raise_memory_error(path):
+    twopage.build(path, {1: bytes(20 << 20)})
+    script = """
+import resource, sys, twopage
+index = twopage.Index(sys.argv[1])
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (size + (100 << 20),) * 2)
+for read in [lambda: [index[1] for _ in range(20)], lambda: index.get_many([1] * 20)]:
+    try:
+        read()
+    except MemoryError:
+        print("refused")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script, path]) == b"refused\n" * 2

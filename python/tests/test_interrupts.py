@@ -1,7 +1,6 @@
 """Another thread sends each Ctrl-C, which also shows that the call has released the GIL."""
 
 import fcntl
-import itertools
 import os
 import signal
 import sys
@@ -46,8 +45,8 @@ pytestmark = pytest.mark.usefixtures("unchanged")
 
 
 def test_ctrl_c_stops_a_build_and_a_merge(path):
-    endless = pa.RecordBatchReader.from_batches(TABLE.schema, TABLE.to_batches() * 10_000)
-    for data in [itertools.repeat((1, 2)), endless, TABLE]:
+    reader = pa.RecordBatchReader.from_batches(TABLE.schema, TABLE.to_batches() * 100)
+    for data in [reader, pa.concat_tables([TABLE] * 100)]:
         with interrupted():
             twopage.build(path, data)
     with interrupted():

@@ -162,6 +162,13 @@ def test_parts_that_stay_apart_read_as_one_index_across_rebuilds(spark, frame, p
         assert len(parts.get_many(pa.array([], kind))) == 0
     assert_looks_up(spark, path)
 
+    first, second, _ = sorted(path.glob("parts-*/*"))
+    second.rename(kept := path / "kept")
+    second.hardlink_to(first)
+    with pytest.raises(twopage.DamagedError, match="not the part"):
+        dict(twopage.PartSet(path))
+    kept.replace(second)
+
     build(frame.where("id < 2"), path, join=False, parts=1)
     assert unopened == EXPECTED
     assert len(pickle.loads(pickle.dumps(parts))) == 2

@@ -37,6 +37,12 @@ def test_a_transaction_reads_its_own_changes_and_commits_at_the_end(store):
     assert twopage.Index(store.path) == {}
 
 
+def test_an_update_can_read_the_changes_that_it_has_made(store):
+    with store.write() as txn:
+        txn.update((key, int(txn.get(key, b"0")) + 1) for key in "aac")
+    assert twopage.Index(store.path) == {b"a": b"3", b"b": b"2", b"c": b"1"}
+
+
 def test_a_batch_takes_arrow_and_reports_its_changes(store, command):
     with twopage.Store(store.path, batch_memory=1).batch() as batch:
         batch.update(pa.table({"v": range(50_000), "k": range(50_000)}), key="k", value="v")
@@ -69,7 +75,7 @@ def test_an_exception_or_a_rollback_drops_the_changes_and_frees_the_lock(store, 
 @pytest.mark.parametrize("start", KINDS)
 def test_appending_needs_a_file_with_lists(store, start):
     with pytest.raises(io.UnsupportedOperation, match="on_duplicate"), start(store) as writer:
-        writer.append("a", "2")
+        writer.update({"a": "2"}, append=True)
     path = store.path.with_name("new.tp")
     with pytest.raises(FileNotFoundError):
         twopage.Store(path)
@@ -81,7 +87,8 @@ def test_appending_needs_a_file_with_lists(store, start):
 
 def test_a_thread_that_would_wait_for_itself_is_refused(store):
     with store.write():
-        for action in [store.write, store.batch, store.compact]:
+        other, replace = twopage.Store(store.path), lambda: twopage.build(store.path, {})
+        for action in [store.write, store.compact, other.batch, replace]:
             with pytest.raises(RuntimeError, match="for ever"):
                 action()
 

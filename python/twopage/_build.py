@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Literal, TypedDict, Unpack
 
 from twopage import _native
+from twopage._held_locks import check_not_held
 from twopage._input import PathLike, Records
-from twopage._sources import readable
+from twopage._sources import read_records
 
 
 class BuildOptions(TypedDict, total=False):
@@ -67,8 +68,25 @@ def build(
 
     After any exception, the old file is as it was.
     """
-    made = _native.build(os.fsdecode(path), *readable(data, key, value), _native.Options(**options))
-    return BuildReport(*made)
+    return build_with(_native.Options(**options), path, data, key, value)
+
+
+def build_with(
+    options: _native.Options,
+    path: PathLike,
+    data: Records,
+    key: str | None = None,
+    value: str | None = None,
+) -> BuildReport:
+    name = os.fsdecode(path)
+    builder = _native.Builder(name, options)
+    try:
+        read_records(data, key, value, builder.put, builder.put_stream)
+        check_not_held(os.path.realpath(name))
+        return BuildReport(*builder.finish())
+    finally:
+        # A traceback that is kept would keep its memory and its temporary files too.
+        builder.discard()
 
 
 def merge(
@@ -81,5 +99,6 @@ def merge(
     """
     if isinstance(inputs, str | bytes | os.PathLike):
         raise TypeError("merge takes a list of inputs, not one path")
+    check_not_held(os.path.realpath(os.fsdecode(path)))
     names = [os.fsdecode(name) for name in inputs]
     return BuildReport(*_native.merge(names, os.fsdecode(path), _native.Options(**options)))

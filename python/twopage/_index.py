@@ -18,9 +18,10 @@ from twopage._input import (
 
 
 class Reader(Mapping[Any, bytes]):
-    """What an index and a set of parts have in common. A subclass gives the three private methods."""
+    """What an index and a set of parts have in common. Each gives the methods declared here."""
 
     __slots__ = ()
+    get_all: Callable[[BytesLike], list[bytes]]
     _items: Callable[[], Iterator[tuple[bytes, bytes]]]
     _get_list: Callable[[list[BytesLike]], list[bytes | None]]
     _get_arrays: Callable[[Sequence[ArrowArray]], Sequence[ArrowArray]]

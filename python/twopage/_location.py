@@ -87,7 +87,7 @@ class Location:
         if self.remote is None:
             Path(self.path).mkdir(exist_ok=True)
         elif self.remote.type_name not in OBJECT_STORES:
-            self.remote.create_dir(self.path)
+            self.remote.create_dir(self.path, recursive=False)
 
     def remove(self) -> None:
         """Removes a file, or a folder with all that it holds, if it is there."""
@@ -165,10 +165,14 @@ class Location:
         local.parent.mkdir(parents=True, exist_ok=True)
         with local.with_suffix(".lock").open("a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if not local.exists():
-                partial = local.with_suffix(".partial")
-                self._copy_to(Location(str(partial)))
-                partial.replace(local)
+            try:
+                if not local.exists():
+                    partial = local.with_suffix(".partial")
+                    self._copy_to(Location(str(partial)))
+                    partial.replace(local)
+            finally:
+                # Closing would not release it if another thread has forked meanwhile.
+                fcntl.flock(lock, fcntl.LOCK_UN)
         return local
 
     def open_index(self, cache: PathLike | None) -> Index:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from twopage import _native
+from twopage._errors import DamagedError
 from twopage._index import Index, Reader
 from twopage._input import ArrowArray, BytesLike, PathLike, absolute
 from twopage._location import Location
@@ -28,7 +29,10 @@ class _Build:
     def part(self, number: int) -> Index:
         if (index := self._opened.get(number)) is None:
             location = self._folder / self.manifest.parts[number]
-            index = self._opened[number] = location.open_index(self._cache)
+            index = location.open_index(self._cache)
+            if index._part() != (self.manifest.seed, number, len(self.manifest.parts)):
+                raise DamagedError(f"{location.path}: it is not the part that the manifest names")
+            self._opened[number] = index
         return index
 
     def all_parts(self) -> Iterator[Index]:
@@ -44,6 +48,8 @@ class _Build:
         from twopage._grouping import group_by_part
 
         keys = pa.array(array)
+        if getattr(keys.type, "extension_name", None) == "arrow.json":
+            keys = keys.storage
         # These types cannot be reordered.
         if keys.type in (pa.string_view(), pa.binary_view()):
             keys = keys.cast(pa.large_binary())

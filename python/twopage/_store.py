@@ -2,19 +2,17 @@
 
 import functools
 import os
-import threading
 import warnings
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
 from typing import Generic, Self, TypeVar, overload
 
-from twopage import _native
+from twopage import _held_locks, _native
 from twopage._build import BuildOptions
 from twopage._input import BytesLike, PathLike, Records, absolute
-from twopage._sources import readable
+from twopage._sources import read_records
 
 T = TypeVar("T")
 Native = TypeVar("Native", _native.Transaction, _native.Batch)
@@ -42,11 +40,11 @@ class _Writer(Generic[Native]):
         self._is_open = True
 
     def __setitem__(self, key: BytesLike, value: BytesLike) -> None:
-        self._native.put(key, value, False)
+        self._native.put(False, key, value)
 
     def append(self, key: BytesLike, value: BytesLike) -> None:
         """Adds a value after those of `key`, in an index built with `on_duplicate="all"`."""
-        self._native.put(key, value, True)
+        self._native.put(True, key, value)
 
     def update(
         self,
@@ -56,8 +54,12 @@ class _Writer(Generic[Native]):
         value: str | None = None,
         append: bool = False,
     ) -> None:
-        """Puts, or appends, each record of anything that `twopage.build` takes."""
-        self._native.put_all(*readable(data, key, value), append)
+        """Puts, or appends, each record of anything that `twopage.build` takes.
+
+        If it fails half-way, the earlier records stay among the changes.
+        """
+        put = functools.partial(self._native.put, append)
+        read_records(data, key, value, put, functools.partial(self._native.put_stream, append))
 
     def set_metadata(self, metadata: str | bytes) -> None:
         self._native.set_metadata(metadata)
@@ -185,22 +187,16 @@ class Store:
     def _open(self, create: _native.Options | None) -> None:
         self._native = _native.Store(self._path, create, self._auto_compact, self._batch_memory)
         self._process = os.getpid()
-        self._by_thread: weakref.WeakValueDictionary[int, Transaction | Batch]
-        self._by_thread = weakref.WeakValueDictionary()
+        self._real_path = os.path.realpath(self._path)
 
     def _ready(self) -> _native.Store:
         if self._process != os.getpid():
             self._open(None)
-        last = self._by_thread.get(threading.get_ident())
-        if last is not None and last._is_open:
-            raise RuntimeError(
-                f"{self._path}: this thread has a transaction or batch open, and would wait for "
-                "it for ever; commit it or roll it back first"
-            )
+        _held_locks.check_not_held(self._real_path)
         return self._native
 
     def _started(self, writer: Writer) -> Writer:
-        self._by_thread[threading.get_ident()] = writer
+        _held_locks.note(self._real_path, writer)
         return writer
 
     @property

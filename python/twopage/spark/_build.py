@@ -6,6 +6,7 @@ import pickle
 import secrets
 import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Unpack
@@ -119,13 +120,16 @@ def _current_manifest(home: Location) -> Manifest | None:
 
 
 def _remove_parts(folder: Location) -> None:
-    # Without the marker, a task that is still running removes its own part.
-    Job(folder, 0, {}).marker.remove()
-    try:
-        folder.remove()
-    except OSError:
-        # Such a task may have been in the middle of that.
-        folder.remove()
+    """A failure is only a warning: it must not pass for that of the build, or hide that one."""
+    # Without the marker, a task that is still running removes its own part. It may be in the middle
+    # of that, so there is a second try.
+    for is_last in (False, True):
+        try:
+            Job(folder, 0, {}).marker.remove()
+            folder.remove()
+        except OSError as error:
+            if is_last:
+                warnings.warn(f"cannot remove {folder.path}: {error}", RuntimeWarning, stacklevel=2)
 
 
 def _start(folder: Location, join: bool, options: BuildOptions) -> Job:
@@ -192,4 +196,4 @@ def _publish_parts(job: Job, built: list[BuiltPart], report: BuildReport, home: 
     previous = None if last is None else last.folder
     Manifest(report.seed, report.records, job.folder.name, names, previous).write(home)
     if last is not None and last.previous_folder is not None:
-        (home / last.previous_folder).remove()
+        _remove_parts(home / last.previous_folder)

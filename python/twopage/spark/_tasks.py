@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 
 from twopage import _native
-from twopage._build import BuildOptions, BuildReport
+from twopage._build import BuildOptions, BuildReport, build_with
 from twopage._errors import DuplicateKeyError
 from twopage._grouping import group_by_part
 from twopage._location import Location
@@ -75,7 +75,7 @@ class Job:
         if (first := next(batches, None)) is None:
             return
         pieces = (piece for batch in itertools.chain([first], batches) for piece in batch["piece"])
-        streams = (pa.ipc.open_stream(piece.as_buffer()) for piece in pieces)
+        streams = (pa.ipc.open_stream(piece.as_buffer()).read_all() for piece in pieces)
         outcome: BuiltPart | ValueError
         try:
             outcome = self.build_part(first["part"][0].as_py(), streams)
@@ -95,7 +95,7 @@ class Job:
         options = _native.Options((number, self.parts), **self.options)
         try:
             with location.writing(scratch_folder()) as local:
-                report = BuildReport(*_native.build(local, streams, None, options))
+                report = build_with(options, local, streams)
             # A speculative attempt can outlive the job, and the driver's cleaning up.
             self._check_wanted()
         except BaseException:
