@@ -80,7 +80,7 @@ fn get_one(index: &Index, key: &OsStr, args: &Args) -> Result<Status> {
         let shown = (is_terminal && !args.hex).then(|| visible(value, &['\t', '\n']));
         let bytes: &[u8] = match &shown {
             Some(shown) => shown.as_bytes(),
-            None if args.hex => hex::encode(value, &mut digits).as_ref(),
+            None if args.hex => hex::encode(value, &mut digits),
             None => value,
         };
         // Short values are printed together, and a long one is not copied.
