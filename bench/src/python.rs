@@ -107,7 +107,10 @@ pub fn package(args: &Args) -> Result<()> {
         .current_dir(&folder);
     let times = interleave(args.rounds, 2, |which, _| {
         let time = match which {
-            0 => seconds(|| Ok(ensure!(command.status()?.success(), "the command failed")))?,
+            0 => seconds(|| {
+                ensure!(command.status()?.success(), "the command failed");
+                Ok(())
+            })?,
             _ => worker.time("build")?,
         };
         ensure!(
