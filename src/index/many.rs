@@ -45,21 +45,27 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> GetMany<'a, I> {
         self.waiting = 0..len;
     }
 
-    /// The stored bytes of the next key.
+    /// The next key, and what is known of its place.
     #[inline(always)]
-    pub(super) fn next_stored(&mut self) -> Option<Result<Option<&'a [u8]>>> {
+    pub(super) fn next_prepared(&mut self) -> Option<(I::Item, Prepared<'a>)> {
         if self.waiting.is_empty() {
             self.next_group();
         }
         let at = self.waiting.next()? % GROUP;
-        let key = self.group[at].take()?;
-        Some(self.snapshot.finish(key.as_ref(), self.prepared[at]))
+        Some((self.group[at].take()?, self.prepared[at]))
     }
+}
 
-    #[inline(never)]
-    fn next_first_value(&mut self) -> Option<Result<Option<&'a [u8]>>> {
-        let stored = self.next_stored()?;
-        Some(stored.and_then(|stored| self.snapshot.first_value(stored)))
+/// The answer for any file, and any key that the group has not found at once.
+#[inline(never)]
+fn first_value<'a>(
+    snapshot: &'a Snapshot,
+    key: &[u8],
+    prepared: Prepared<'a>,
+) -> Result<Option<&'a [u8]>> {
+    match snapshot.codec.format().is_plain() {
+        true => snapshot.get(key),
+        false => snapshot.first_value(snapshot.finish(key, prepared)?),
     }
 }
 
@@ -68,10 +74,10 @@ impl<'a, I: Iterator<Item: AsRef<[u8]>>> Iterator for GetMany<'a, I> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        match self.is_plain {
-            true => self.next_stored(),
-            false => self.next_first_value(),
-        }
+        let (key, prepared) = self.next_prepared()?;
+        let key = key.as_ref();
+        let found = prepared.answer(key).filter(|_| self.is_plain);
+        Some(found.map_or_else(|| first_value(self.snapshot, key, prepared), Ok))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -155,7 +155,8 @@ impl Index {
         let snapshot = &*self.snapshot;
         let mut lookups = GetMany::new(snapshot, keys.into_iter());
         std::iter::from_fn(move || {
-            let stored = lookups.next_stored()?;
+            let (key, prepared) = lookups.next_prepared()?;
+            let stored = snapshot.finish(key.as_ref(), prepared);
             Some(stored.map(|stored| Values::new(snapshot, stored)))
         })
     }

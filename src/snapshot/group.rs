@@ -19,9 +19,18 @@ pub(crate) struct Prepared<'a>(
     Option<&'a [u8]>,
 );
 
-impl Prepared<'_> {
+impl<'a> Prepared<'a> {
     /// No record is empty, so this leads to the full lookup.
     pub const UNKNOWN: Self = Self(Some(&[]));
+
+    /// The stored bytes of `key`, or that it is absent. `None` if that takes a full lookup.
+    #[inline(always)]
+    pub fn answer(self, key: &[u8]) -> Option<Option<&'a [u8]>> {
+        match self.0 {
+            Some(candidate) => record::value_if_key(candidate, 0, key).map(Some),
+            None => Some(None),
+        }
+    }
 }
 
 impl Snapshot {
@@ -79,11 +88,7 @@ impl Snapshot {
     /// The value of `key`.
     #[inline(always)]
     pub fn finish<'a>(&'a self, key: &[u8], prepared: Prepared<'a>) -> Result<Option<&'a [u8]>> {
-        let Some(candidate) = prepared.0 else {
-            return Ok(None);
-        };
-        record::value_if_key(candidate, 0, key)
-            .map_or_else(|| self.get(key), |value| Ok(Some(value)))
+        prepared.answer(key).map_or_else(|| self.get(key), Ok)
     }
 }
 
