@@ -22,6 +22,8 @@ def interrupted():
     go, interval = threading.Event(), sys.getswitchinterval()
     sender = threading.Thread(target=lambda: go.wait() and os.kill(os.getpid(), signal.SIGINT))
     sender.start()
+    # A shell starts a background job with SIGINT ignored, and Python then leaves it so.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.setswitchinterval(1000)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -30,6 +32,7 @@ def interrupted():
     finally:
         sys.setswitchinterval(interval)
         sender.join()
+        signal.signal(signal.SIGINT, handler)
 
 
 @pytest.fixture
