@@ -3,6 +3,7 @@
 import functools
 import os
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,7 +29,7 @@ class BatchReport:
     absent: int
 
 
-class _Writer(Generic[Native]):
+class _Writer(ABC, Generic[Native]):
     """Changes that become visible and durable together, or not at all."""
 
     # Without this, Python would iterate by looking up 0, 1, 2 and so on.
@@ -64,8 +65,8 @@ class _Writer(Generic[Native]):
     def set_metadata(self, metadata: str | bytes) -> None:
         self._native.set_metadata(metadata)
 
-    def commit(self) -> object:
-        raise NotImplementedError
+    @abstractmethod
+    def commit(self) -> object: ...
 
     def _end(self, commit: Callable[[], T]) -> T:
         self._is_open = False
