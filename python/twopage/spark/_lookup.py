@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 from pyarrow.fs import FileSystem
 from pyspark.sql import Column, DataFrame
-from pyspark.sql.pandas.functions import ArrowUDFType, arrow_udf
+from pyspark.sql.pandas.functions import arrow_udf
 
 from twopage._index import Reader
 from twopage._input import PathLike
@@ -47,4 +47,6 @@ def lookup(
         for array in arrays:
             yield reader.get_many(array).cast(pa.binary())
 
-    return frame.withColumn(output, arrow_udf(look_up, "binary", ArrowUDFType.SCALAR_ITER)(keys))
+    # PySpark warns unless it infers the kind of function from its hints, but its stubs lack that form.
+    function = arrow_udf(look_up, "binary")  # type: ignore[call-overload]
+    return frame.withColumn(output, function(keys))
