@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use twopage::inspect;
+use twopage::{StoreOptions, inspect};
 
 use super::Status;
 use crate::console::Console;
 use crate::open;
-use crate::units::{count, size};
+use crate::units::{count, parse_size, size};
 
 /// Rewrite an index without the pages that commits have superseded
 ///
@@ -25,10 +25,16 @@ pub struct Args {
     /// Train a new dictionary and compress the values with it; writers wait throughout
     #[arg(long)]
     compress: bool,
+
+    /// The memory budget of --compress; records beyond it are spilled beside FILE [default: 1G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size::<u64>, requires = "compress")]
+    memory: Option<u64>,
 }
 
 pub fn run(args: &Args, console: &Console) -> Result<Status> {
-    let store = open::store_options(&args.file, "compacting", console).open(&args.file)?;
+    let options = open::store_options(&args.file, "compacting", console);
+    let options = (args.memory.into_iter()).fold(options, StoreOptions::batch_memory);
+    let store = options.open(&args.file)?;
     let before = inspect::info(&store.snapshot())?;
     if args.compress {
         store.compress()?;

@@ -47,6 +47,7 @@ fn every_command_works_on_several_values_whether_or_not_they_are_compressed() {
         for command in [
             "compact i.tp",
             "compact i.tp --compress",
+            "compact i.tp --compress --memory 1M",
             "merge i.tp -o i.tp",
         ] {
             sandbox.run(command).succeeds();
