@@ -233,6 +233,10 @@ impl BuildOptions {
         Ok(())
     }
 
+    pub(crate) fn compresses(&self) -> bool {
+        self.compress.unwrap_or(false)
+    }
+
     pub(super) fn thread_count(&self) -> usize {
         loader::threads(self.threads, self.memory)
     }
@@ -275,7 +279,7 @@ impl BuildOptions {
             part,
             value_format: ValueFormat {
                 lists: self.lists || self.on_duplicate == OnDuplicate::All,
-                compressed: self.compress.unwrap_or(false),
+                compressed: self.compresses(),
             },
         })
     }

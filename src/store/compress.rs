@@ -6,15 +6,12 @@ use super::compact::{self, CompactionMode, auto};
 use super::shared::Shared;
 use crate::format::{Fault, Params, ValueFormat};
 use crate::snapshot::Snapshot;
-use crate::{BuildOptions, Builder, Error, Result};
+use crate::{BuildOptions, Builder, Result};
 
 /// It holds the writer's lock throughout, so it has no commits to catch up with.
 pub(super) fn compress(shared: &Arc<Shared>) -> Result<()> {
     let options = &shared.options;
-    if !options.allow_compressed {
-        let name = "`StoreOptions::allow_compressed`";
-        return Err(Error::invalid(name, "on to compress a file", "off"));
-    }
+    options.check_can_compress()?;
     let writer = auto::wait_to_write(shared)?;
     // A snapshot of its own checks every page again, so no damage gets a fresh checksum.
     let (backing, header) = (writer.newest.backing.clone(), writer.newest.header.clone());

@@ -112,7 +112,11 @@ impl StoreOptions {
     /// # Errors
     ///
     /// As for [`Store::open_or_create`], and as for [`BuildOptions::create`] if there is no file.
+    /// [`Error::InvalidOption`] if `new` compresses and these options do not allow that.
     pub fn open_or_create(&self, path: impl AsRef<Path>, new: &BuildOptions) -> Result<Store> {
+        if new.compresses() {
+            self.check_can_compress()?;
+        }
         let location = Location::new(path.as_ref());
         match self.open_at(&location) {
             Err(Error::NotFound { .. }) => match create_empty(&location, new) {
@@ -134,6 +138,15 @@ impl StoreOptions {
 
     pub(crate) fn open_at(&self, location: &Location) -> Result<Store> {
         Store::new(Snapshot::open(location, Access::Write)?, self.clone())
+    }
+
+    /// A store must not write a file that it would then refuse to open.
+    pub(super) fn check_can_compress(&self) -> Result<()> {
+        if !self.allow_compressed {
+            let name = "`StoreOptions::allow_compressed`";
+            return Err(Error::invalid(name, "on to compress a file", "off"));
+        }
+        Ok(())
     }
 }
 

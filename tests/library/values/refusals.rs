@@ -44,6 +44,18 @@ fn opening_or_refreshing_onto_a_compressed_file_is_refused_and_the_old_commit_st
 }
 
 #[test]
+fn a_store_creates_no_compressed_file_that_it_would_refuse() {
+    let (file, new) = (TestFile::small(), COMPRESSED.options(512));
+    let refused = StoreOptions::new().open_or_create(&file, &new);
+    assert!(matches!(refused, Err(Error::InvalidOption { .. })));
+    assert!(matches!(Index::open(&file), Err(Error::NotFound { .. })));
+
+    let allowed = StoreOptions::new().allow_compressed(true);
+    allowed.open_or_create(&file, &new).unwrap();
+    assert_refused(Index::open(&file));
+}
+
+#[test]
 fn no_way_to_borrow_gives_the_bytes_of_a_compressed_file_that_was_allowed() {
     let (file, pairs) = (TestFile::small(), pairs(200, 100));
     for kind in [COMPRESSED, BOTH] {
