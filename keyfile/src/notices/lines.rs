@@ -111,7 +111,8 @@ fn spaces_after_delimiters(reading: &Reading, rows: &[Row]) -> Finding {
     let is_spaced =
         |row: &&Row| row.len() > 1 && row.cells().skip(1).all(|cell| cell.starts_with(b" "));
     let spaced: Vec<_> = rows.iter().filter(is_spaced).collect();
-    let first = spaced.first().filter(|_| spaced.len() * 2 > rows.len())?;
+    // A file that was typed may have them in some rows only. In a few rows, they are probably data.
+    let first = spaced.first().filter(|_| spaced.len() * 5 > rows.len())?;
     about(
         reading,
         first,

@@ -65,6 +65,11 @@ fn a_space_after_each_comma_is_shown() {
         .following("--trim")
         .says_nothing()
         .gives(FRUIT);
+    file("in.csv", "k,v\nfig,green\nplum, red\n", "--key k")
+        .notes(&["line 3", "plum, red"])
+        .following("--trim")
+        .gives(FRUIT);
+    file("in.tsv", filler(20) + "fig\t indented\n", "").says_nothing();
     file("in.csv", "k, v\nfig, \"a, b \"\n", "--key k")
         .fails(&["line 2"])
         .following("--trim")
