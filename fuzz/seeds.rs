@@ -6,7 +6,10 @@ mod support;
 use std::io::{self, Read};
 use std::{fs, path::Path};
 
-use twopage::{BuildOptions, BuildReport, Index, Result, Store, StoreOptions, inspect};
+use twopage::{
+    BuildOptions, BuildReport, Error, Index, IndexOptions, OnDuplicate, Result, Store,
+    StoreOptions, Values, inspect, part_number,
+};
 
 /// The key-file targets, and some text for each.
 const KEY_FILES: [(&str, &[&str]); 8] = [

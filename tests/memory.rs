@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use support::*;
 use twopage::{
-    BuildOptions, BuildReport, Index, OnDuplicate, Result, Store, StoreOptions, inspect,
+    BuildOptions, BuildReport, Error, Index, IndexOptions, OnDuplicate, Result, Store,
+    StoreOptions, Values, inspect, part_number,
 };
 
 static IN_USE: AtomicUsize = AtomicUsize::new(0);

@@ -5,7 +5,10 @@
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
-use twopage::{BuildOptions, BuildReport, Index, Result, Store, StoreOptions, inspect};
+use twopage::{
+    BuildOptions, BuildReport, Error, Index, IndexOptions, OnDuplicate, Result, Store,
+    StoreOptions, Values, inspect, part_number,
+};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     support::fuzz_file::exercise(input);

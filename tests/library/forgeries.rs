@@ -2,13 +2,13 @@
 
 use fastrand::Rng;
 
-use crate::support::fuzz_file::{exercise, seeds};
+use crate::support::fuzz_file::{FIELDS_LEN, exercise, seeds};
 
 /// Changes a byte that is in use or one near it, since most of a small file is padding.
 fn mutate(input: &mut [u8], rng: &mut Rng) {
     let len = input.len();
     let at = match rng.u8(..4) {
-        0 => rng.usize(..96),
+        0 => rng.usize(..FIELDS_LEN),
         1 => len - 1 - rng.usize(..128),
         _ => {
             let mut tries = std::iter::repeat_with(|| rng.usize(..len));

@@ -33,4 +33,7 @@ mod values;
 mod verify;
 mod workloads;
 
-use twopage::{BuildOptions, BuildReport, Index, Result, Store, StoreOptions, inspect};
+use twopage::{
+    BuildOptions, BuildReport, Error, Index, IndexOptions, OnDuplicate, Result, Store,
+    StoreOptions, Values, inspect, part_number,
+};

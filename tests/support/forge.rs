@@ -20,8 +20,8 @@ pub fn set_checksum(part: &mut [u8]) {
     set(part, 8, 4, crc32fast::hash(&part[12..]).into());
 }
 
-/// Recomputes the checksum of both headers, and of all that looks like a commit record, a block
-/// or an extent. Extents precede their blocks, so one pass forwards is enough.
+/// Recomputes the checksum of both headers, of any dictionary, and of all that looks like a commit
+/// record, a block or an extent. Extents precede their blocks, so one pass forwards is enough.
 pub fn recompute_checksums(file: &mut [u8]) {
     file.chunks_mut(HEADER_LEN).take(2).for_each(set_checksum);
     let (page_size, seed) = (size(file, 24, 4), int(file, 32, 8));
@@ -29,6 +29,13 @@ pub fn recompute_checksums(file: &mut [u8]) {
         return;
     }
     let mut at = page_size.max(2 * HEADER_LEN);
+    let len = size(file, 116, 4);
+    if int(file, 16, 4) & 2 != 0 && (8..=file.len().saturating_sub(at)).contains(&len) {
+        let checksum = crc32fast::hash(&file[at + 4..at + len]).into();
+        set(file, at, 4, checksum);
+        set_header(file, 112, 4, checksum);
+        at += len.next_multiple_of(page_size);
+    }
     while file.len().saturating_sub(at) >= page_size {
         if let Some(len) = commit_len(&file[at..]) {
             set_checksum(&mut file[at..at + len]);

@@ -1,16 +1,18 @@
 //! The body of the file reader's fuzz target: everything that the library can do to a file whose
 //! checksums hold and whose other bytes are anything.
 //!
-//! An input is the first 96 bytes of a header and then the file from byte 8,192 on, without the
+//! An input is the first 120 bytes of a header and then the file from byte 8,192 on, without the
 //! zeros at its end. The header's magic is put back, so its first byte is free to choose damage
 //! that comes after the checksums.
 
 use super::forge::recompute_checksums;
 use super::layout::{HEADER_LEN, size};
 use super::sample::{self, Sample};
+use super::values::{BOTH, COMPRESSED, Kind, LISTS, Lists, contents, open, read_all};
 use super::*;
+use crate::{Error, IndexOptions, part_number};
 
-const FIELDS_LEN: usize = 96;
+pub const FIELDS_LEN: usize = 120;
 const MAGIC: &[u8] = b"\x89twopage";
 
 /// Inputs that stand for sound files.
@@ -23,6 +25,15 @@ pub fn seeds() -> Vec<Vec<u8>> {
     }
     files.push(sample::grown(&file, 1024, &with_extents(60, 1024), 2).bytes);
     files.push(two_segments(Sample::new(0)));
+    for kind in [LISTS, COMPRESSED, BOTH] {
+        build(&file, &kind.options(512), &values::pairs(60, 30)).unwrap();
+        put_all(&values::store(&file), &values::pairs(3, 40)).unwrap();
+        files.push(file.bytes());
+    }
+    let mut records = with_extents(60, 512);
+    records.retain(|(key, _)| part_number(key, 1, 3) == 1);
+    build(&file, &options(512).part(1, 3), &records).unwrap();
+    files.push(file.bytes());
     let input = |file: Vec<u8>| {
         let end = file.iter().rposition(|&byte| byte != 0).unwrap() + 1;
         [&file[..FIELDS_LEN], &file[2 * HEADER_LEN..end]].concat()
@@ -89,77 +100,97 @@ pub fn exercise(input: &[u8]) -> bool {
     let saved = file.with_extension("saved");
     let salvage = inspect::salvage(&file, &saved, |_, _| ());
     if let Ok(report) = &salvage {
-        assert_eq!(
-            contents(&Index::open(&saved).unwrap()).len() as u64,
-            report.records
-        );
+        let saved = contents(&open(&saved).unwrap()).unwrap();
+        assert_eq!(saved.len() as u64, report.records);
     }
     check(salvage.map(|report| assert!(!sound || report.lost == Some(0))));
 
     // On the heap, a sanitizer sees a read past the end. In a mapping it would not.
-    let Ok(index) = Index::from_bytes(bytes.into_boxed_slice()) else {
+    let options = IndexOptions::new().allow_compressed(true);
+    let Ok(index) = options.open_bytes(bytes.into_boxed_slice()) else {
         assert!(!sound);
         return false;
     };
-    let scanned = index
-        .iter()
-        .flatten()
-        .map(|(k, v)| (k.to_vec(), v.to_vec()));
-    let records: Vec<Pair> = scanned.take(1000).collect();
-    let keys: Vec<_> = records
-        .iter()
-        .map(|r| r.0.clone())
-        .chain(sample::keys())
-        .collect();
-    for (key, batched) in keys.iter().zip(index.get_many(&keys)) {
-        check(batched.map(drop));
-        check(index.get(key).map(drop));
+    let kind = Kind::of(&index).unwrap();
+    let scanned = index.iter_all().flatten().take(1000);
+    let scanned: Vec<_> = scanned.map(|(key, _)| key.to_vec()).collect();
+    let keys: Vec<_> = scanned.iter().cloned().chain(sample::keys()).collect();
+    for (key, batched) in keys.iter().zip(index.get_many_all(&keys)) {
+        check(read_all(batched).map(drop));
+        check(read_all(index.get_all(key)).map(drop));
         check(index.contains_key(key).map(drop));
         check(inspect::explain(&index, key).map(drop));
     }
+    if !kind.compressed {
+        index.iter().take(1000).for_each(|r| check(r.map(drop)));
+        index.get_many(&keys).for_each(|r| check(r.map(drop)));
+        keys.iter().for_each(|key| check(index.get(key).map(drop)));
+    }
     check(index.preload());
-    check(inspect::info(&index).map(drop));
     check(inspect::stats(&index, |_, _| ()).map(drop));
 
-    let mut model = if sound {
-        contents(&index)
-    } else {
-        Model::new()
+    let mut model = match sound {
+        true => contents(&index).unwrap(),
+        false => Lists::new(),
     };
-    let check_contents = |model: &Model| {
+    let check_contents = |model: &Lists| {
         if sound {
-            file.assert_holds(model);
+            values::assert_holds(&file, kind, model);
         }
     };
     check_contents(&model);
-    match Store::open(&file) {
+    match StoreOptions::new().allow_compressed(true).open(&file) {
         Ok(store) => {
-            check(change(&store, &records, &mut model, input.len() % 64));
+            check(transact(&store, &scanned, &mut model, input.len() % 64));
+            check(change_in_batch(&store, kind, &scanned, &mut model));
             check_contents(&model);
-            check(store.compact());
+            check(match kind.compressed && input.len().is_multiple_of(2) {
+                true => store.compress(),
+                false => store.compact(),
+            });
             check_contents(&model);
         }
-        Err(error) => assert!(!sound || size(input, 20, 4) != 0, "{error}"),
+        Err(error) => assert!(!sound || size(input, 20, 4) > 1, "{error}"),
     }
     sound
 }
 
-/// Removes and replaces some of `records`, and adds `new` ones, which may make a segment grow.
-fn change(store: &Store, records: &[Pair], model: &mut Model, new: usize) -> Result<()> {
+/// Removes and replaces some of `keys`, and adds `new` ones, which may make a segment grow.
+fn transact(store: &Store, keys: &[Vec<u8>], model: &mut Lists, new: usize) -> Result<()> {
     let mut txn = store.write()?;
-    for (key, _) in records.iter().step_by(9) {
+    for key in keys.iter().step_by(9) {
         txn.remove(key)?;
         model.remove(key);
     }
-    let replaced = records
-        .iter()
-        .skip(1)
-        .step_by(7)
-        .map(|r| (r.0.clone(), near(&r.1)));
+    let replaced = keys.iter().skip(1).step_by(7);
+    let replaced = replaced.map(|key| (key.clone(), near(key)));
     for (key, value) in replaced.chain(with_extents(new as u32, 512)) {
-        txn.put(&key, &value)?;
-        txn.get(&key)?;
-        model.insert(key, value);
+        match txn.put(&key, &value) {
+            Err(Error::WrongPart { .. }) => continue,
+            outcome => outcome?,
+        }
+        read_all(txn.get_all(&key))?;
+        model.insert(key, vec![value]);
     }
     txn.commit()
+}
+
+/// Removes some of `keys`, and gives others a further value, or else a new one.
+fn change_in_batch(store: &Store, kind: Kind, keys: &[Vec<u8>], model: &mut Lists) -> Result<()> {
+    let mut batch = store.batch()?;
+    for key in keys.iter().skip(2).step_by(11) {
+        batch.remove(key)?;
+        model.remove(key);
+    }
+    for key in keys.iter().step_by(5) {
+        let values = model.entry(key.clone()).or_default();
+        if kind.lists {
+            batch.append(key, key)?;
+        } else {
+            batch.put(key, key)?;
+            values.clear();
+        }
+        values.push(key.clone());
+    }
+    batch.commit().map(drop)
 }

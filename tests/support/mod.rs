@@ -7,6 +7,7 @@ pub mod forge;
 pub mod fuzz_file;
 pub mod layout;
 pub mod sample;
+pub mod values;
 
 use std::collections::HashMap;
 use std::fs;

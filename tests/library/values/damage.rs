@@ -126,13 +126,10 @@ fn no_forged_value_makes_the_library_panic_or_contradict_verify() {
         let (file, layout, model) = sample(kind);
         let values = layout.records().map(|record| record.value);
         let values: Vec<_> = values.filter(|value| !value.is_empty()).collect();
-        let start = DATA_START..DATA_START + size(&layout.bytes, 116, 4);
         for _ in 0..60 {
             let (mut bytes, value) = (layout.bytes.clone(), &values[rng.usize(..values.len())]);
             bytes[[value.start, rng.usize(value.clone())][rng.usize(..2)]] = rng.u8(..);
             recompute_checksums(&mut bytes);
-            // A page of the dictionary may have looked like a block.
-            bytes[start.clone()].copy_from_slice(&layout.bytes[start.clone()]);
             fs::write(&file, &bytes).unwrap();
             let (is_sound, store) = (faults(&file).is_empty(), store(&file));
             refused += u32::from(!is_sound);
