@@ -18,10 +18,7 @@ pub struct BatchArgs {
 
 impl BatchArgs {
     pub fn store_options(&self, path: &Path, console: &Console) -> StoreOptions {
-        let options = open::store_options(path, "committing", console);
-        self.memory
-            .into_iter()
-            .fold(options, StoreOptions::batch_memory)
+        open::store_options(path, "committing", self.memory, console)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use twopage::{StoreOptions, inspect};
+use twopage::inspect;
 
 use super::Status;
 use crate::console::Console;
@@ -32,8 +32,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, console: &Console) -> Result<Status> {
-    let options = open::store_options(&args.file, "compacting", console);
-    let options = (args.memory.into_iter()).fold(options, StoreOptions::batch_memory);
+    let options = open::store_options(&args.file, "compacting", args.memory, console);
     let store = options.open(&args.file)?;
     let before = inspect::info(&store.snapshot())?;
     if args.compress {
