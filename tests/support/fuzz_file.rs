@@ -111,7 +111,7 @@ pub fn exercise(input: &[u8]) -> bool {
         assert!(!sound);
         return false;
     };
-    let kind = Kind::of(&index).unwrap();
+    let kind = Kind::of(&inspect::info(&index).unwrap());
     let scanned = index.iter_all().flatten().take(1000);
     let scanned: Vec<_> = scanned.map(|(key, _)| key.to_vec()).collect();
     let keys: Vec<_> = scanned.iter().cloned().chain(sample::keys()).collect();
@@ -141,7 +141,13 @@ pub fn exercise(input: &[u8]) -> bool {
     check_contents(&model);
     match StoreOptions::new().allow_compressed(true).open(&file) {
         Ok(store) => {
-            check(transact(&store, &scanned, &mut model, input.len() % 64));
+            check(transact(
+                &store,
+                kind,
+                &scanned,
+                &mut model,
+                input.len() % 64,
+            ));
             check(change_in_batch(&store, kind, &scanned, &mut model));
             check_contents(&model);
             check(match kind.compressed && input.len().is_multiple_of(2) {
@@ -156,7 +162,13 @@ pub fn exercise(input: &[u8]) -> bool {
 }
 
 /// Removes and replaces some of `keys`, and adds `new` ones, which may make a segment grow.
-fn transact(store: &Store, keys: &[Vec<u8>], model: &mut Lists, new: usize) -> Result<()> {
+fn transact(
+    store: &Store,
+    kind: Kind,
+    keys: &[Vec<u8>],
+    model: &mut Lists,
+    new: usize,
+) -> Result<()> {
     let mut txn = store.write()?;
     for key in keys.iter().step_by(9) {
         txn.remove(key)?;
@@ -170,6 +182,9 @@ fn transact(store: &Store, keys: &[Vec<u8>], model: &mut Lists, new: usize) -> R
             outcome => outcome?,
         }
         read_all(txn.get_all(&key))?;
+        if !kind.compressed {
+            txn.get(&key)?;
+        }
         model.insert(key, vec![value]);
     }
     txn.commit()

@@ -28,8 +28,8 @@ pub const COMPRESSED: Kind = kind(false, true);
 pub const BOTH: Kind = kind(true, true);
 
 impl Kind {
-    pub fn of(index: &Index) -> Result<Self> {
-        inspect::info(index).map(|info| kind(info.several_values, info.compressed))
+    pub fn of(info: &inspect::Info) -> Self {
+        kind(info.several_values, info.compressed)
     }
 
     pub fn options(self, page_size: usize) -> BuildOptions {
@@ -94,21 +94,25 @@ pub fn read_all(values: Result<Values<'_>>) -> Result<Vec<Vec<u8>>> {
     Ok(all)
 }
 
+/// Every key with its values. No key may stand twice.
 pub fn contents(index: &Index) -> Result<Lists> {
-    let entries = index.iter_all().map(|entry| {
+    let mut found = Lists::new();
+    for entry in index.iter_all() {
         let (key, values) = entry?;
-        Ok((key.to_vec(), read_all(Ok(values))?))
-    });
-    entries.collect()
+        assert_eq!(found.insert(key.to_vec(), read_all(Ok(values))?), None);
+    }
+    Ok(found)
 }
 
 /// Checks that the file verifies, and that every way to read it gives `model`.
 #[track_caller]
 pub fn assert_holds(path: &Path, kind: Kind, model: &Lists) {
-    assert_eq!(inspect::verify(path, |_, _| ()).unwrap().damage, []);
+    let report = inspect::verify(path, |_, _| ()).unwrap();
+    assert_eq!(report.damage, []);
+    assert_eq!(report.records, model.len() as u64);
     let (index, mut buffer) = (open(path).unwrap(), Vec::new());
     let (info, total) = (inspect::info(&index).unwrap(), model.values().flatten());
-    assert_eq!(Kind::of(&index).unwrap(), kind);
+    assert_eq!(Kind::of(&info), kind);
     assert_eq!(index.len(), model.len() as u64);
     assert_eq!(
         [index.value_count(), info.values],
@@ -138,5 +142,8 @@ pub fn assert_holds(path: &Path, kind: Kind, model: &Lists) {
         let pairs = index.iter().map(|pair| pair.unwrap());
         let pairs: Vec<Pair> = pairs.map(|(k, v)| (k.into(), v.into())).collect();
         assert!(LISTS.model(&pairs) == *model);
+        if !kind.lists {
+            super::assert_holds(&index, &super::model(&pairs));
+        }
     }
 }
