@@ -2,10 +2,10 @@
 
 #![allow(unsafe_code)]
 
-/// Starts loading the cache line of `bytes[at]`. It does not read, and takes no page fault.
+/// Starts loading the cache line of `items[at]`. It does not read, and takes no page fault.
 #[inline(always)]
-pub(crate) fn prefetch(bytes: &[u8], at: usize) {
-    let address = bytes.as_ptr().wrapping_add(at);
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    let address = items.as_ptr().wrapping_add(at).cast::<u8>();
     #[cfg(test)]
     crate::tests::hooks::note_read(address, 1);
     #[cfg(target_arch = "x86_64")]

@@ -1,14 +1,12 @@
 //! The parsers of the formats that have rows. Each can stop after any row and go on later, and a copy
 //! of it can parse a later piece of the same input.
 
-use memchr::memchr;
-
 use crate::emit::Emit;
 use crate::input::Input;
 use crate::split::{RowEnds, tsv};
 use crate::table::Table;
 use crate::table::odd_rows::OddRows;
-use crate::{ReadOptions, json};
+use crate::{ReadOptions, json, marks};
 
 #[derive(Clone)]
 pub(crate) enum Parser<'a> {
@@ -54,7 +52,7 @@ fn read_plain<O: Emit>(
     while input.position().offset < end
         && let Some((line, position)) = input.next_data_line()?
     {
-        let (key, value) = match memchr(delimiter, line) {
+        let (key, value) = match marks::first(line, [delimiter]) {
             Some(0) | None if tsv::is_empty_row(line, delimiter) => continue,
             Some(at) => (&line[..at], &line[at + 1..]),
             None => (line, &[][..]),

@@ -63,6 +63,13 @@ impl Segment {
         PageNo(self.start.0 + u64::from(block))
     }
 
+    /// How many blocks lie outside its run.
+    pub fn moved_blocks(&self) -> u64 {
+        let has_moved = |&block: &u32| self.page(block) != self.page_in_run(block);
+        let count = |_| (0..self.shape.blocks()).filter(has_moved).count() as u64;
+        self.moved.as_ref().map_or(0, count)
+    }
+
     /// Gives blocks their new pages.
     pub fn move_blocks(&mut self, moves: impl IntoIterator<Item = (u32, PageNo)>) {
         let blocks = self.shape.blocks();

@@ -180,6 +180,12 @@ pub(crate) fn value_if_key<'a>(bytes: &'a [u8], at: usize, key: &[u8]) -> Option
     short::same(stored, key).then_some(value)
 }
 
+/// Whether a key and a value of these lengths lie in a block, and not in an extent.
+#[inline(always)]
+pub(crate) fn is_inline(page_size: PageSize, key_len: usize, value_len: usize) -> bool {
+    key_len.saturating_add(value_len) <= page_size.inline_limit()
+}
+
 /// Appends the record of `key` and a value of `value_len` bytes. If they fit in a block, `value`
 /// appends the value. Otherwise `extent` puts both aside, and returns their stub.
 #[inline(always)]
@@ -190,7 +196,7 @@ pub(crate) fn push<E>(
     value: impl FnOnce(&mut Vec<u8>) -> Result<(), E>,
     extent: impl FnOnce() -> Result<Stub, E>,
 ) -> Result<(), E> {
-    if key.len().saturating_add(value_len) > page_size.inline_limit() {
+    if !is_inline(page_size, key.len(), value_len) {
         return extent().map(|stub| out.extend_from_slice(stub.as_bytes()));
     }
     push_lengths(out, key.len(), value_len);
@@ -198,19 +204,12 @@ pub(crate) fn push<E>(
     value(out)
 }
 
-/// [`push`] for a value that is in memory.
+/// Appends the record of a key and a value that [lie in a block](is_inline).
 #[inline(always)]
-pub(crate) fn push_slices<E>(
-    out: &mut Vec<u8>,
-    page_size: PageSize,
-    (key, value): (&[u8], &[u8]),
-    extent: impl FnOnce() -> Result<Stub, E>,
-) -> Result<(), E> {
-    let append = |out: &mut Vec<u8>| {
-        short::append(out, value);
-        Ok(())
-    };
-    push(out, page_size, (key, value.len()), append, extent)
+pub(crate) fn push_inline(out: &mut Vec<u8>, key: &[u8], value: &[u8]) {
+    push_lengths(out, key.len(), value.len());
+    short::append(out, key);
+    short::append(out, value);
 }
 
 #[inline(always)]

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use zerocopy::IntoBytes;
-
 use super::unplaceable;
 use crate::Result;
 use crate::format::record::Record;
@@ -55,7 +53,7 @@ impl KeyTable {
             bucket.read(hashes, |entries| {
                 for entry in entries {
                     let at = entry.hash.0 as usize & self.slots.len().wrapping_sub(1);
-                    prefetch(self.slots.as_bytes(), at.wrapping_mul(size_of::<u32>()));
+                    prefetch(&self.slots, at);
                 }
                 entries.iter().try_for_each(|entry| {
                     let earlier = self.add(set, context, entry)?;

@@ -186,7 +186,13 @@ impl Packer {
         for (block, page) in (0..).zip(self.pages.chunks_exact_mut(page_len)) {
             page.fill(0);
             entries.clear();
+            // The items are in no order, and outgrow the cache.
+            let mut later = self
+                .orientation
+                .keys_with_first((block + 1) % blocks)
+                .iter();
             for &key in self.orientation.keys_with_first(block) {
+                prefetch(&set.items, *later.next().unwrap_or(&key) as usize);
                 let item = set.items[key as usize];
                 if self.orientation.is_away(key) {
                     encode::mark_away(page, shape, item.hash);

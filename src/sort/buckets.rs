@@ -91,8 +91,7 @@ impl Bucket {
             for entry in entries {
                 scatter.push(entry.hash, entry.position, |out| {
                     short::append(out, entry.record.bytes);
-                    Ok(())
-                })?;
+                });
                 if scatter.len() > Scatter::CACHED_LEN {
                     flush(&mut scatter)?;
                 }

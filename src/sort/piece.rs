@@ -203,11 +203,16 @@ impl Piece<'_> {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, key: &[u8], value: &[u8], position: u64) -> Result<()> {
         if self.stages.codec.format().is_plain() {
-            return self.add_stored(key, value, position);
+            self.add_stored(key, value, position)
+        } else {
+            self.add_coded(key, value, position)
         }
+    }
+
+    fn add_coded(&mut self, key: &[u8], value: &[u8], position: u64) -> Result<()> {
         Error::check_lengths(key, value)?;
         let mut stored = std::mem::take(&mut self.staged.stored);
         stored.clear();
@@ -224,17 +229,11 @@ impl Piece<'_> {
         stages.check_not_aborted()?;
         let hash = super::hash_in_part(&stages.location, params, key)?;
         Error::check_lengths(key, stored)?;
-        let passed_on = (stored.len() > MAX_COPIED).then(|| self.pass_on_extent(key, stored));
-        let passed_on = passed_on.transpose()?;
-        let (staged, mut new) = (&mut *self.staged, None);
-        let place = staged.scatter.push(hash, position, |out| {
-            record::push_slices(out, params.page_size, (key, stored), || {
-                Ok(passed_on.unwrap_or_else(|| {
-                    *new.insert(stage_extent(&mut staged.extents, params, key, stored))
-                }))
-            })
-        })?;
-        staged.stubs.extend(new.map(|stub| (place, stub)));
+        let place = if record::is_inline(params.page_size, key.len(), stored.len()) {
+            (self.staged.scatter).push(hash, position, |out| record::push_inline(out, key, stored))
+        } else {
+            self.add_extent(hash, (key, stored), position)?
+        };
         self.note(hash, place, key, stored);
         if self.staged.len() > MAX_STAGED {
             self.pass_on(Records::SoFar)?;
@@ -255,7 +254,34 @@ impl Piece<'_> {
         }
     }
 
-    #[cold]
+    #[inline(never)]
+    fn add_extent(
+        &mut self,
+        hash: Hash,
+        (key, stored): (&[u8], &[u8]),
+        position: u64,
+    ) -> Result<Place> {
+        let push = |scatter: &mut Scatter, stub: Stub| {
+            scatter.push(hash, position, |out| out.extend_from_slice(stub.as_bytes()))
+        };
+        if stored.len() > MAX_COPIED {
+            let stub = self.pass_on_extent(key, stored)?;
+            return Ok(push(&mut self.staged.scatter, stub));
+        }
+        let Staged {
+            scatter,
+            extents,
+            stubs,
+            ..
+        } = &mut *self.staged;
+        let stub = Stub::new(self.stages.params.seed, key, stored, extents.len() as u64);
+        extents.extend_from_slice(key);
+        extents.extend_from_slice(stored);
+        let place = push(scatter, stub);
+        stubs.push((place, stub));
+        Ok(place)
+    }
+
     fn pass_on_extent(&mut self, key: &[u8], stored: &[u8]) -> Result<Stub> {
         let (stages, stub) = (
             self.stages,
@@ -291,14 +317,6 @@ impl Piece<'_> {
         }
         result
     }
-}
-
-#[cold]
-fn stage_extent(extents: &mut Vec<u8>, params: Params, key: &[u8], stored: &[u8]) -> Stub {
-    let stub = Stub::new(params.seed, key, stored, extents.len() as u64);
-    extents.extend_from_slice(key);
-    extents.extend_from_slice(stored);
-    stub
 }
 
 impl fmt::Debug for Piece<'_> {

@@ -2,7 +2,6 @@
 //!
 //! The runs stay in cache. Each is then added to its bucket in one copy.
 
-use crate::Result;
 use crate::format::{Hash, Part};
 use crate::prefetch::prefetch;
 
@@ -12,6 +11,9 @@ pub(super) const FAN_BITS: u32 = 9;
 pub(super) const GROUP_LEN: usize = 64;
 
 /// Records of one bucket, each after the step from the last position to its own.
+///
+/// Each record changes one of them, so each lies in one cache line.
+#[repr(align(64))]
 pub(super) struct Run {
     pub bytes: Vec<u8>,
     pub records: u64,
@@ -110,15 +112,9 @@ impl Scatter {
         self.len
     }
 
-    /// Adds the record that `write` appends. `hash` is of the file's part. After an error the
-    /// scatter must be dropped.
+    /// Adds the record that `write` appends. `hash` is of the file's part.
     #[inline(always)]
-    pub fn push(
-        &mut self,
-        hash: Hash,
-        position: u64,
-        write: impl FnOnce(&mut Vec<u8>) -> Result<()>,
-    ) -> Result<Place> {
+    pub fn push(&mut self, hash: Hash, position: u64, write: impl FnOnce(&mut Vec<u8>)) -> Place {
         let stretched = self.part.stretch(hash).unwrap_or_default();
         let number = ((stretched.0 << self.depth) >> (u64::BITS - self.bits)) as usize;
         let run = &mut self.runs[number];
@@ -127,16 +123,16 @@ impl Scatter {
         let step = position.wrapping_sub(std::mem::replace(&mut run.end, position));
         write_step(&mut run.bytes, step);
         let start = run.bytes.len();
-        write(&mut run.bytes)?;
+        write(&mut run.bytes);
         let len = run.bytes.len() - start;
         self.len += len;
         // The processor's own prefetcher cannot follow so many runs.
         prefetch(&run.bytes, run.bytes.len() + 64);
-        Ok(Place {
+        Place {
             run: number,
             start,
             len,
-        })
+        }
     }
 
     pub fn record_mut(&mut self, Place { run, start, len }: Place) -> &mut [u8] {

@@ -13,7 +13,8 @@ const SMALL_BUFFER: usize = 1024;
 pub(super) struct Chunk {
     offset: u64,
     pub len: u32,
-    checksum: u32,
+    /// Bytes that stay in memory need none.
+    checksum: Option<u32>,
 }
 
 impl Chunk {
@@ -21,7 +22,7 @@ impl Chunk {
         let chunk = Self {
             offset: scratch.len(),
             len: bytes.len() as u32,
-            checksum: crc32fast::hash(bytes),
+            checksum: (!scratch.will_hold(bytes.len())).then(|| crc32fast::hash(bytes)),
         };
         scratch.append(bytes).map(|()| chunk)
     }
@@ -29,7 +30,7 @@ impl Chunk {
     pub fn read<'a>(&self, scratch: &Scratch, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         buffer.resize(self.len as usize, 0);
         scratch.read(buffer, self.offset)?;
-        if crc32fast::hash(buffer) != self.checksum {
+        if (self.checksum).is_some_and(|checksum| crc32fast::hash(buffer) != checksum) {
             return Err(scratch.corrupt());
         }
         Ok(buffer)

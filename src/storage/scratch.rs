@@ -68,6 +68,11 @@ impl Scratch {
         self.held_len() + self.written + self.open_len as u64
     }
 
+    /// Whether the next `len` bytes will never go to the file.
+    pub fn will_hold(&self, len: usize) -> bool {
+        self.len() + len as u64 <= self.max_held as u64 * self.slab_len as u64
+    }
+
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
             if self.open_len == self.slab_len {

@@ -1,7 +1,8 @@
 //! A transaction's view of the index: a snapshot, and the changes to it that are held in memory.
 
-use std::convert::Infallible;
 use std::sync::Arc;
+
+use zerocopy::IntoBytes;
 
 use super::grow;
 use super::insert::Inserter;
@@ -191,11 +192,18 @@ impl Draft {
         let (old, at) = (self.release(key, hash), self.route(hash));
         let (base, segment) = (&*self.base, &mut self.segments[at]);
         self.encoded.clear();
-        let Ok(()) = record::push_slices(&mut self.encoded, base.page_size(), (key, value), || {
-            let offset = UNWRITTEN + self.extents.len() as u64;
+        if record::is_inline(base.page_size(), key.len(), value.len()) {
+            record::push_inline(&mut self.encoded, key, value);
+        } else {
+            let stub = Stub::new(
+                base.seed(),
+                key,
+                value,
+                UNWRITTEN + self.extents.len() as u64,
+            );
             self.extents.push([key, value].concat().into());
-            Ok::<_, Infallible>(Stub::new(base.seed(), key, value, offset))
-        });
+            self.encoded.extend_from_slice(stub.as_bytes());
+        }
         let mut inserter = Inserter { base, segment };
         let placed = old.and_then(|old| inserter.put(old, hash, &self.encoded, &mut self.search));
         let record = Record::parse(&self.encoded).expect("the record was just encoded");

@@ -4,7 +4,7 @@ use memchr::{memchr_iter, memchr2, memrchr2};
 
 use super::decode::UTF8_MARK;
 use super::{Input, Position};
-use crate::{Delimiter, Error, ReadOptions};
+use crate::{Delimiter, Error, ReadOptions, marks};
 
 impl Input<'_> {
     /// Moves past the LF of a CRLF whose CR ended the last line.
@@ -120,7 +120,7 @@ impl Input<'_> {
     #[inline(always)]
     pub fn next_line(&mut self) -> Result<Option<(&[u8], Position)>, Error> {
         let unread = self.unread();
-        let (len, step) = match memchr2(b'\n', b'\r', unread) {
+        let (len, step) = match marks::first(unread, [b'\n', b'\r']) {
             Some(at)
                 if unread[at] == b'\n' && at <= self.options.max_line && !self.cr_ends_line =>
             {
@@ -132,11 +132,7 @@ impl Input<'_> {
             },
         };
         let (start, position) = (self.start, self.position);
-        self.start += step;
-        self.position = Position {
-            line: position.line + 1,
-            offset: position.offset + step as u64,
-        };
+        self.consume_lines(step, 1);
         Ok(Some((&self.buffer[start..start + len], position)))
     }
 

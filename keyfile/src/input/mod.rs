@@ -278,6 +278,14 @@ impl<'a> Input<'a> {
         }
     }
 
+    /// Like [`Self::consume`], for bytes that are this many whole lines.
+    #[inline(always)]
+    pub fn consume_lines(&mut self, count: usize, lines: u64) {
+        self.position.line += lines;
+        self.position.offset += count as u64;
+        self.start += count;
+    }
+
     /// The line ends among the next `count` bytes. A CRLF counts once, wherever it is split.
     fn line_ends(&self, count: usize) -> u64 {
         let bytes = &self.unread()[..count];

@@ -4,7 +4,6 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use memchr::memchr;
 use serde::Deserializer;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
@@ -13,7 +12,7 @@ use super::members;
 use crate::escape::{for_shell, list, quoted};
 use crate::split::comment_marker;
 use crate::table::header::fold;
-use crate::{ReadOptions, ValueSource};
+use crate::{ReadOptions, ValueSource, marks};
 
 /// Bounds the memory that a line of tiny fields takes.
 const MAX_FIELDS: usize = 1 << 16;
@@ -124,20 +123,28 @@ fn cause(error: &serde_json::Error) -> String {
 }
 
 /// A string's contents, and anything else as it is written.
+#[inline(always)]
 fn text_of(json: &str) -> Result<Cow<'_, str>, String> {
     match json
         .strip_prefix('"')
         .and_then(|rest| rest.strip_suffix('"'))
     {
         None => Ok(Cow::Borrowed(json)),
-        Some(inner) if memchr(b'\\', inner.as_bytes()).is_none() => Ok(Cow::Borrowed(inner)),
-        Some(_) => serde_json::from_str(json).map(Cow::Owned).map_err(|_| {
-            format!(
-                "the string {} holds half of a surrogate pair, which is not text",
-                quoted(json.as_bytes())
-            )
-        }),
+        Some(inner) if marks::first(inner.as_bytes(), [b'\\']).is_none() => {
+            Ok(Cow::Borrowed(inner))
+        }
+        Some(_) => unescape(json).map(Cow::Owned),
     }
+}
+
+#[inline(never)]
+fn unescape(json: &str) -> Result<String, String> {
+    serde_json::from_str(json).map_err(|_| {
+        format!(
+            "the string {} holds half of a surrogate pair, which is not text",
+            quoted(json.as_bytes())
+        )
+    })
 }
 
 pub(super) fn is_array_of_objects(json: &str) -> bool {
@@ -183,10 +190,13 @@ impl<'a> Fields<'a> {
     }
 
     /// The JSON text of the field `path`, where `a.b` may also mean the `b` inside `a`.
+    #[inline(always)]
     fn find(&self, flag: &str, path: &str) -> Result<&'a str, String> {
-        if let Some(found) = self.field(path)? {
-            return Ok(found);
-        }
+        (self.field(path)?).map_or_else(|| self.find_inside(flag, path), Ok)
+    }
+
+    #[inline(never)]
+    fn find_inside(&self, flag: &str, path: &str) -> Result<&'a str, String> {
         if let Some((outer, rest)) = path.split_once('.')
             && let Some(Ok(inner)) = self.field(outer)?.map(Self::parse)
         {
@@ -214,6 +224,7 @@ impl<'a> Fields<'a> {
         ))
     }
 
+    #[inline(always)]
     fn field(&self, wanted: &str) -> Result<Option<&'a str>, String> {
         match self.only(wanted, |name| name == wanted)? {
             None => self.only(wanted, |name| {
@@ -223,6 +234,7 @@ impl<'a> Fields<'a> {
         }
     }
 
+    #[inline(always)]
     fn only(&self, wanted: &str, same: impl Fn(&str) -> bool) -> Result<Option<&'a str>, String> {
         let mut found = self.0.iter().filter(|(name, _)| same(name));
         match (found.next(), found.next()) {

@@ -76,16 +76,19 @@ impl Cells {
         (self.only_lf_ends_rows).then_some(RowEnds::OutsideQuotes { delimiter, trim })
     }
 
-    /// Splits a row of the usual kind, and returns its length. That is a whole one in `text`, whose
-    /// cells have quotes only around them, and CRs only inside those or before its LF.
+    /// Splits a row of the usual kind, and returns its bytes and lines. That is a whole one in `text`,
+    /// whose cells have quotes only around them, and CRs only inside those or before its LF.
     #[inline]
-    fn split_usual(&self, text: &[u8], row: &mut Row) -> Option<usize> {
+    fn split_usual(&self, text: &[u8], row: &mut Row) -> Option<(usize, u64)> {
         let mut marks = Marks::new(text, 0, [self.delimiter, b'"', b'\n', b'\r']);
-        let mut start = 0;
+        let (mut start, mut lines) = (0, 1);
         loop {
             let mut end = marks.next()?;
             if end == start && text[end] == b'"' {
-                let closing = marks.find(|&at| text[at] == b'"')?;
+                let closing = marks.find(|&at| {
+                    lines += u64::from(text[at] == b'\n');
+                    text[at] == b'"'
+                })?;
                 row.append(&text[start + 1..closing]);
                 (row.quoted, end) = (true, marks.next().filter(|&at| at == closing + 1)?);
             } else {
@@ -93,8 +96,8 @@ impl Cells {
             }
             row.end_cell(false).ok()?;
             match text[end..] {
-                [b'\n', ..] => return Some(end + 1),
-                [b'\r', b'\n', ..] => return Some(end + 2),
+                [b'\n', ..] => return Some((end + 1, lines)),
+                [b'\r', b'\n', ..] => return Some((end + 2, lines)),
                 [b'"' | b'\r', ..] => return None,
                 _ => start = end + 1,
             }
@@ -172,8 +175,8 @@ impl Cells {
         row.start(input.position());
         if self.only_lf_ends_rows && !self.trim {
             match self.split_usual(input.unread(), row) {
-                Some(len) if input.check_len(len, "").is_ok() => {
-                    input.consume(len);
+                Some((len, lines)) if input.check_len(len, "").is_ok() => {
+                    input.consume_lines(len, lines);
                     return Ok(true);
                 }
                 _ => row.start(input.position()),

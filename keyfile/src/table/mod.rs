@@ -168,6 +168,7 @@ impl<'a> Table<'a> {
     }
 
     /// Whether `row` is the header, a title above it, or the header of a file that was joined on.
+    #[inline(always)]
     fn is_header(&self, row: &Row, input: &Input, odd_rows: &mut OddRows) -> Result<bool, Error> {
         if self.header_unseen {
             let message = format!(
@@ -200,6 +201,7 @@ impl<'a> Table<'a> {
     }
 
     /// In a hosts file, a comment may follow the columns.
+    #[inline(always)]
     fn cut_trailing_comment(&self, row: &mut Row) {
         if let Some(marker) = &self.options.comment
             && self.options.splits_at_blanks()
@@ -211,6 +213,7 @@ impl<'a> Table<'a> {
         }
     }
 
+    #[inline(always)]
     fn value_of<'r>(&'r mut self, row: &'r Row) -> &'r [u8] {
         let Columns {
             key,

@@ -18,7 +18,16 @@ pub(super) struct Shape<'a> {
 }
 
 impl Shape<'_> {
+    #[inline(always)]
     pub fn check(&self, row: &Row, columns: &Columns) -> Result<(), Error> {
+        let cells = row.len();
+        if self.width == Some(cells) && !row.misquoted && columns.last_chosen() < cells {
+            return Ok(());
+        }
+        self.check_fully(row, columns)
+    }
+
+    fn check_fully(&self, row: &Row, columns: &Columns) -> Result<(), Error> {
         let (cells, is_csv) = (row.len(), self.dialect.quotes);
         if row.misquoted {
             let advice = match row.cells().any(|cell| cell.contains(&b'\\'))
