@@ -2,7 +2,7 @@
 
 use crate::format::Part;
 use crate::format::commit::ChainLink;
-use crate::format::directory::Directory;
+use crate::format::directory::{Directory, Segment};
 use crate::format::header::{Header, VERSION};
 use crate::store::threshold::{live_bytes, may_have_dead_blocks};
 use crate::{Index, Result};
@@ -76,10 +76,6 @@ pub(crate) fn describe(
     file_bytes: u64,
 ) -> Info {
     let segments = directory.segments();
-    let moved = segments.iter().flat_map(|segment| {
-        (0..segment.shape.blocks())
-            .filter(|&block| segment.page(block) != segment.page_in_run(block))
-    });
     let part = header.params.part;
     Info {
         version: VERSION,
@@ -101,7 +97,7 @@ pub(crate) fn describe(
         },
         segments: segments.len() as u64,
         blocks: directory.blocks(),
-        moved_blocks: moved.count() as u64,
+        moved_blocks: segments.iter().map(Segment::moved_blocks).sum(),
         commits: header.sequence,
         commit_records: chain.len() as u64,
         commit_record_bytes: chain.iter().map(|link| link.len).sum(),

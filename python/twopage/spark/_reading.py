@@ -101,7 +101,9 @@ class TaskReader:
             # After a shuffle, a task needs only its own slice of a joined file.
             if manifest is None and self._is_shuffled:
                 return index
-            _keys_left[name] = _keys_left.get(name, index._file_bytes() // BYTES_A_REQUEST) - keys
+            if name not in _keys_left:
+                _keys_left[name] = index._file_bytes() // BYTES_A_REQUEST
+            _keys_left[name] -= keys
             if _keys_left[name] >= 0:
                 return index
         self._by_ranges.pop(number, None)
