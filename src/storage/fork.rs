@@ -10,14 +10,14 @@ use std::cell::Cell;
 use std::fs::File;
 use std::io;
 use std::mem::ManuallyDrop;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, RawFd};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 // Unlike those of `parking_lot`, these mutexes can be unlocked in a child whose other threads are gone.
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-type Files = MutexGuard<'static, Vec<Weak<File>>>;
+type Files = MutexGuard<'static, Vec<RawFd>>;
 
-static FILES: Mutex<Vec<Weak<File>>> = Mutex::new(Vec::new());
+static FILES: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
 static FORKS: AtomicU64 = AtomicU64::new(0);
 
 thread_local! {
@@ -31,13 +31,24 @@ pub(crate) fn generation() -> u64 {
 }
 
 pub(super) struct Uninherited {
-    file: Arc<File>,
+    /// In a child it has been closed already.
+    file: ManuallyDrop<File>,
     generation: u64,
 }
 
 impl Uninherited {
     pub fn get(&self) -> io::Result<&File> {
         check(self.generation).map(|()| &*self.file)
+    }
+}
+
+impl Drop for Uninherited {
+    fn drop(&mut self) {
+        if self.generation == generation() {
+            files().retain(|&other| other != self.file.as_raw_fd());
+            // SAFETY: this is its last use.
+            unsafe { ManuallyDrop::drop(&mut self.file) };
+        }
     }
 }
 
@@ -60,9 +71,8 @@ pub(super) fn open_uninherited(open: impl FnOnce() -> io::Result<File>) -> io::R
         return Err(io::Error::from_raw_os_error(errno));
     }
     let mut files = files();
-    let file = Arc::new(open()?);
-    files.retain(|other| other.strong_count() > 0);
-    files.push(Arc::downgrade(&file));
+    let file = ManuallyDrop::new(open()?);
+    files.push(file.as_raw_fd());
     let generation = generation();
     Ok(Uninherited { file, generation })
 }
@@ -84,11 +94,8 @@ extern "C" fn in_child() {
     let Some(mut files) = FORKING.take().map(ManuallyDrop::into_inner) else {
         return;
     };
-    for file in files.drain(..).map(ManuallyDrop::new) {
-        if let Some(file) = file.upgrade().map(ManuallyDrop::new) {
-            // SAFETY: the descriptor is never used again, because `Uninherited::get` refuses it. Nor is
-            // it closed again, because this reference is never dropped.
-            unsafe { libc::close(file.as_raw_fd()) };
-        }
+    for file in files.drain(..) {
+        // SAFETY: its `Uninherited` is of an earlier generation now, so neither uses nor closes it.
+        unsafe { libc::close(file) };
     }
 }

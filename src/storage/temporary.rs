@@ -97,6 +97,8 @@ fn remove(path: &OsPath) {
 pub(super) struct TemporaryName {
     path: OsPath,
     exists: bool,
+    /// The process that made it. A forked child leaves the name to that one.
+    process: u32,
     _listed: ListedName,
 }
 
@@ -112,6 +114,7 @@ impl TemporaryName {
             Self {
                 path,
                 exists: true,
+                process: std::process::id(),
                 _listed,
             },
         ))
@@ -120,7 +123,7 @@ impl TemporaryName {
 
 impl Drop for TemporaryName {
     fn drop(&mut self) {
-        if self.exists {
+        if self.exists && self.process == std::process::id() {
             remove(&self.path);
         }
     }
