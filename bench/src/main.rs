@@ -1,6 +1,7 @@
 //! Measures twopage beside its peers. It prints Markdown tables, and saves them in the file of
 //! results. `bench/run` starts it.
 
+mod c_library;
 mod cache;
 mod chart;
 mod commands;
@@ -33,6 +34,8 @@ use workload::Kind;
 enum Part {
     /// Size, and warm, cold and parallel lookups.
     Lookups,
+    /// Lookups through the C library.
+    C,
     /// The command: build, dump, verify and get.
     Commands,
     /// Builds from tsv, csv, tsv.gz and jsonl.
@@ -65,7 +68,7 @@ impl Part {
             Self::Lookups => &lookups::WORKLOADS,
             Self::Compression => &compression::WORKLOADS,
             Self::Commands => &[Kind::Small, Kind::Mixed, Kind::Blobs],
-            Self::Live => &[Kind::Small, Kind::Cached],
+            Self::C | Self::Live => &[Kind::Small, Kind::Cached],
             Self::Online | Self::Remote => &[Kind::Small, Kind::Mixed],
             _ => &[Kind::Small],
         }
@@ -74,6 +77,7 @@ impl Part {
     fn run(self, args: &Args, kind: Kind) -> Result<()> {
         match self {
             Self::Lookups => lookups::run(args, kind),
+            Self::C => c_library::run(args, kind),
             Self::Commands => commands::run(args, kind),
             Self::KeyFiles => key_files::run(args, kind),
             Self::Compression => compression::run(args, kind),
@@ -125,6 +129,9 @@ struct Args {
     /// The twopage command.
     #[arg(long)]
     command: PathBuf,
+    /// The shared C library.
+    #[arg(long)]
+    c_library: PathBuf,
     /// A Python that has the package and its peers.
     #[arg(long)]
     python: PathBuf,

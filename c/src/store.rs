@@ -1,0 +1,149 @@
+//! Changing a file in transactions.
+
+use std::ffi::{c_char, c_int, c_void};
+use std::mem::MaybeUninit;
+
+use twopage::{Store, StoreOptions, Transaction};
+
+use crate::arguments::{self, bytes, required, result};
+use crate::options::twopage_options;
+use crate::status::{TWOPAGE_ABSENT, TWOPAGE_OK, call, call_for_status, free};
+use crate::thread_handle;
+
+/// A file that is open for writing. It holds no lock between transactions, so threads and processes
+/// can take turns. A commit may start a thread that compacts the file.
+pub struct twopage_store(Store);
+
+/// Changes that become visible and durable together, or not at all. It holds them in memory.
+pub struct twopage_txn(Transaction);
+
+/// Opens the file at `path` for writing. If there is none, it creates an empty one with the options
+/// `create`, or returns TWOPAGE_NO_FILE if `create` is NULL.
+///
+/// The caller owns `*store`, and frees it with twopage_store_close.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn twopage_store_open(
+    path: *const c_char,
+    create: Option<&twopage_options>,
+    store: Option<&mut MaybeUninit<Option<Box<twopage_store>>>>,
+) -> c_int {
+    call(|| {
+        let store = result("store", store, None)?;
+        // SAFETY: the header's rules.
+        let path = unsafe { arguments::path(path) }?;
+        thread_handle::keep_reachable();
+        let options = StoreOptions::new().allow_compressed(true);
+        let opened = match create {
+            Some(create) => options.open_or_create(path, &create.0),
+            None => options.open(path),
+        };
+        *store = Some(Box::new(twopage_store(opened?)));
+        Ok(())
+    })
+}
+
+/// Frees `store`, and waits for its compaction if one is running. A transaction of it stays valid, and
+/// then does that waiting when it ends.
+#[unsafe(no_mangle)]
+pub extern "C" fn twopage_store_close(store: Option<Box<twopage_store>>) {
+    free(store);
+}
+
+/// Waits for the writer's lock, and starts a transaction on the newest commit at the path. A thread
+/// that already holds a transaction on the file would wait for ever. To read what the transaction
+/// starts from, refresh an index after this call.
+///
+/// The caller owns `*txn`, and frees it with twopage_txn_commit or twopage_txn_abort.
+#[unsafe(no_mangle)]
+pub extern "C" fn twopage_txn_begin(
+    store: Option<&twopage_store>,
+    txn: Option<&mut MaybeUninit<Option<Box<twopage_txn>>>>,
+) -> c_int {
+    call(|| {
+        let txn = result("txn", txn, None)?;
+        *txn = Some(Box::new(twopage_txn(required("store", store)?.0.write()?)));
+        Ok(())
+    })
+}
+
+/// Gives a key this value, in place of any that it had. Both are copied. After TWOPAGE_BAD_ARGUMENT the
+/// transaction can go on.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn twopage_txn_put(
+    txn: Option<&mut twopage_txn>,
+    key: *const c_void,
+    key_len: usize,
+    value: *const c_void,
+    value_len: usize,
+) -> c_int {
+    call(|| {
+        // SAFETY: the header's rules.
+        let (key, value) = unsafe {
+            (
+                bytes("key", key, key_len)?,
+                bytes("value", value, value_len)?,
+            )
+        };
+        Ok(required("txn", txn)?.0.put(key, value)?)
+    })
+}
+
+/// Like twopage_txn_put, but adds the value after those that the key has. Returns TWOPAGE_UNSUPPORTED,
+/// and changes nothing, unless the file was made with TWOPAGE_KEEP_ALL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn twopage_txn_append(
+    txn: Option<&mut twopage_txn>,
+    key: *const c_void,
+    key_len: usize,
+    value: *const c_void,
+    value_len: usize,
+) -> c_int {
+    call(|| {
+        // SAFETY: the header's rules.
+        let (key, value) = unsafe {
+            (
+                bytes("key", key, key_len)?,
+                bytes("value", value, value_len)?,
+            )
+        };
+        Ok(required("txn", txn)?.0.append(key, value)?)
+    })
+}
+
+/// Removes a key with all its values. Returns TWOPAGE_ABSENT if it was not there.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn twopage_txn_remove(
+    txn: Option<&mut twopage_txn>,
+    key: *const c_void,
+    key_len: usize,
+) -> c_int {
+    call_for_status(|| {
+        // SAFETY: the header's rules.
+        let key = unsafe { bytes("key", key, key_len) }?;
+        let was_there = required("txn", txn)?.0.remove(key)?;
+        Ok(if was_there {
+            TWOPAGE_OK
+        } else {
+            TWOPAGE_ABSENT
+        })
+    })
+}
+
+/// Makes the changes visible and durable. It frees `txn`, even if it fails. An open index sees them once
+/// it is refreshed.
+///
+/// After an error the file has all of the changes or none. If a sync failed, the store then gives
+/// TWOPAGE_ABORTED, and must be opened again.
+#[unsafe(no_mangle)]
+pub extern "C" fn twopage_txn_commit(txn: Option<Box<twopage_txn>>) -> c_int {
+    call(|| {
+        thread_handle::keep_reachable();
+        Ok(required("txn", txn)?.0.commit()?)
+    })
+}
+
+/// Drops the changes, and frees `txn`.
+#[unsafe(no_mangle)]
+pub extern "C" fn twopage_txn_abort(txn: Option<Box<twopage_txn>>) {
+    free(txn);
+}
