@@ -11,15 +11,15 @@ CARGO ?= cargo
 CARGO_TARGET_DIR ?= ../target
 CBINDGEN ?= cbindgen
 OBJCOPY ?= objcopy
-# Cargo's profile: release or dev.
-PROFILE ?= release
 
 version := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 # The interface only grows, so this stays.
 soname := libtwopage.so.0
-built := $(CARGO_TARGET_DIR)/$(PROFILE:dev=debug)
+built := $(CARGO_TARGET_DIR)/release
 out := $(built)/c
-sources := $(shell find src ../src -name '*.rs') Cargo.toml ../Cargo.toml ../Cargo.lock Makefile
+# What the static library needs. It lies with cargo's files, because it is written only when they are.
+needed := $(built)/libtwopage_c.libs
+sources := $(shell find src ../src -name '*.rs') include/twopage.h Cargo.toml ../Cargo.toml ../Cargo.lock Makefile
 
 .PHONY: all install uninstall header
 .DELETE_ON_ERROR:
@@ -32,8 +32,9 @@ all: $(out)/libtwopage.a
 # linked into one object, in which only our functions stay global.
 $(out)/libtwopage.a: $(sources)
 	mkdir -p $(out)
-	$(CARGO) rustc --locked --lib --profile $(PROFILE) --target-dir $(CARGO_TARGET_DIR) -- \
-		-C link-arg=-Wl,-soname,$(soname),-z,nodelete --print native-static-libs=$(abspath $(out))/private-libs
+	$(CARGO) rustc --locked --lib --release --target-dir $(CARGO_TARGET_DIR) -- \
+		-C link-arg=-Wl,-soname,$(soname),-z,nodelete --print "native-static-libs=$(abspath $(needed))"
+	test -s $(needed)
 	cp $(built)/libtwopage_c.so $(out)/libtwopage.so
 	$(LD) -r --gc-sections --force-group-allocation -o $(out)/twopage.o \
 		$$(grep -o 'twopage_[a-z_]*(' include/twopage.h | sed 's/^/-u /; s/($$//') $(built)/libtwopage_c.a
@@ -55,7 +56,7 @@ install: all
 		"includedir=$(call escaped,$(INCLUDEDIR))" '' 'Name: twopage' \
 		'Description: A persistent hash index in one memory-mapped file' 'Version: $(version)' \
 		'Cflags: -I$${includedir}' 'Libs: -L$${libdir} -ltwopage' \
-		"Libs.private: $$(sed 's/-lgcc_s //g' $(out)/private-libs)" >"$(DESTDIR)$(LIBDIR)/pkgconfig/twopage.pc"
+		"Libs.private: $$(sed 's/-lgcc_s //g' $(needed))" >"$(DESTDIR)$(LIBDIR)/pkgconfig/twopage.pc"
 	chmod 644 "$(DESTDIR)$(LIBDIR)/pkgconfig/twopage.pc"
 
 uninstall:

@@ -23,7 +23,7 @@ int main(void) {
 
     twopage_store *store;
     twopage_txn *txn;
-    check(twopage_store_open("elements.tp", NULL, &store));
+    check(twopage_store_open("elements.tp", NULL, 0, &store));
     check(twopage_txn_begin(store, &txn));
     check(twopage_txn_put(txn, "Au", 2, "Gold", 4));
     check(twopage_txn_commit(txn));

@@ -7,14 +7,17 @@
 // - No pointer may be NULL unless its call says so, and one that is gives TWOPAGE_BAD_ARGUMENT. But
 //   bytes of length 0 may be NULL, and a call that returns nothing does nothing with NULL.
 // - A result is NULL or 0 unless the call returns TWOPAGE_OK. Each needs a variable of its own.
-// - The library keeps none of the caller's pointers past the call.
+// - The library keeps none of the caller's pointers past the call. What one call has given may be a
+//   key of the next call, even with the same handle.
 // - Keys and values are bytes: they are not aligned, and no NUL follows them. A key has at most
 //   65,535, and a value less than 4 GiB. A path ends in a NUL.
 // - A call changes a handle unless it takes it as const. It must then be the only call with that
 //   handle at the time. Calls that do not change it can run on several threads at once, and any
 //   handle can move to another thread.
-// - After a fork, the child can use and free its indexes, scans, options and stores. It can only
-//   abort the builders and transactions that it has inherited, which leaves them to the parent.
+// - After a fork, the child can use and free its indexes, scans, options and stores, unless another
+//   thread was changing them. It can only abort the builders and transactions that it has inherited,
+//   which leaves them to the parent.
+// - Handles have file descriptors, which an exec closes. Nothing else may close them.
 // - The library installs no signal handler. If memory runs out, it aborts the process.
 
 #ifndef TWOPAGE_H
@@ -31,14 +34,13 @@ typedef enum twopage_status {
   TWOPAGE_ABSENT = 1,
   // A scan has no more records.
   TWOPAGE_END = 2,
-  // An error that has no status of its own. That includes a bug in the library, after which the
-  // handle may only be freed.
+  // An error that has no status of its own.
   TWOPAGE_ERROR = -1,
   // A null pointer, an option out of its range, or a key or a value that the file cannot take.
   TWOPAGE_BAD_ARGUMENT = -2,
   // There is no such file.
   TWOPAGE_NO_FILE = -3,
-  // A system call failed, for example on a full disk.
+  // A system call failed, for example on a full disk. errno is its error, or else EIO.
   TWOPAGE_IO_ERROR = -4,
   // The file is not a twopage index.
   TWOPAGE_NOT_AN_INDEX = -5,
@@ -50,6 +52,11 @@ typedef enum twopage_status {
   TWOPAGE_DUPLICATE_KEY = -8,
   // An earlier call with this handle failed half-way. Free it and start again.
   TWOPAGE_ABORTED = -9,
+  // Another program replaced or removed the file during a transaction. Nothing was committed, and
+  // another transaction can be tried.
+  TWOPAGE_REPLACED = -10,
+  // The library has met a bug of its own. The handle may only be freed.
+  TWOPAGE_BUG = -11,
 } twopage_status;
 
 // What a build does with a key that comes again with another value.
@@ -64,20 +71,30 @@ typedef enum twopage_on_duplicate {
   TWOPAGE_KEEP_ALL = 3,
 } twopage_on_duplicate;
 
+// The bits of the flags of twopage_store_open.
+typedef enum twopage_store_flags {
+  // If there is no file, create an empty one.
+  TWOPAGE_CREATE = 1,
+} twopage_store_flags;
+
 // A build of a new file, from records in any order and in bounded memory.
 typedef struct twopage_builder twopage_builder;
 
 // A snapshot of an index: one commit, which never changes. It takes no lock.
 typedef struct twopage_index twopage_index;
 
-// How to make a new file. A value out of its range is refused when the file is made.
+// The options of a builder or a store. Most apply only to a file that it makes. A value out of its
+// range is refused when that file is made.
 typedef struct twopage_options twopage_options;
 
 // A position in a scan of one snapshot.
 typedef struct twopage_scan twopage_scan;
 
 // A file that is open for writing. It holds no lock between transactions, so threads and processes
-// can take turns. A commit may start a thread that compacts the file.
+// can take turns.
+//
+// When over half of the file is dead, a commit compacts it: at once if it is small, and otherwise on a
+// thread, while commits go on.
 typedef struct twopage_store twopage_store;
 
 // Changes that become visible and durable together, or not at all. It holds them in memory.
@@ -193,8 +210,8 @@ int twopage_options_set_compress(struct twopage_options *options, int compress);
 // Up to 1,024 bytes of your own, which twopage_index_metadata gives back. They are copied.
 int twopage_options_set_metadata(struct twopage_options *options, const void *metadata, size_t metadata_len);
 
-// A build's memory budget. Input beyond half of it goes to unnamed files in the index's folder. The
-// default is 1 GiB.
+// The memory budget of a build, and of each of a store's compactions. What does not fit goes to unnamed
+// files in the index's folder. It allows one thread for each 96 MiB. The default is 1 GiB.
 int twopage_options_set_memory(struct twopage_options *options, uint64_t bytes);
 
 // The most threads that a build works on, at least 1. The default is one for each core.
@@ -237,15 +254,22 @@ int twopage_builder_finish(struct twopage_builder *builder);
 // Frees `builder`, and leaves its path as it was.
 void twopage_builder_abort(struct twopage_builder *builder);
 
-// Opens the file at `path` for writing. If there is none, it creates an empty one with the options
-// `create`, or returns TWOPAGE_NO_FILE if `create` is NULL.
+// Opens the file at `path` for writing. `options` may be NULL, for the defaults. `flags` is 0 or
+// TWOPAGE_CREATE.
 //
 // The caller owns `*store`, and frees it with twopage_store_close.
-int twopage_store_open(const char *path, const struct twopage_options *create, struct twopage_store **store);
+int twopage_store_open(const char *path,
+                       const struct twopage_options *options,
+                       int flags,
+                       struct twopage_store **store);
 
 // Frees `store`, and waits for its compaction if one is running. A transaction of it stays valid, and
 // then does that waiting when it ends.
 void twopage_store_close(struct twopage_store *store);
+
+// Returns the error of a compaction that has failed since the last such call, or else TWOPAGE_OK. The
+// commits stand, but the file keeps its dead pages. Another is tried when it has grown by a quarter.
+int twopage_store_compaction_error(const struct twopage_store *store);
 
 // Waits for the writer's lock, and starts a transaction on the newest commit at the path. A thread
 // that already holds a transaction on the file would wait for ever. To read what the transaction

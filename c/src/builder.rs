@@ -7,7 +7,7 @@ use twopage::Builder;
 
 use crate::arguments::{self, bytes, required, result};
 use crate::options::twopage_options;
-use crate::status::{Failure, TWOPAGE_ERROR, call, free};
+use crate::status::{Failure, TWOPAGE_IO_ERROR, call, free};
 use crate::thread_handle;
 
 /// A build of a new file, from records in any order and in bounded memory.
@@ -31,7 +31,8 @@ pub unsafe extern "C" fn twopage_builder_open(
         let builder = result("builder", builder, None)?;
         // SAFETY: the header's rules.
         let path = unsafe { arguments::path(path) }?;
-        let new = options.map_or_else(|| Builder::new(path), |options| options.0.create(path))?;
+        let new =
+            options.map_or_else(|| Builder::new(path), |options| options.build.create(path))?;
         *builder = Some(Box::new(twopage_builder {
             builder: new,
             process: std::process::id(),
@@ -73,7 +74,7 @@ pub extern "C" fn twopage_builder_finish(builder: Option<Box<twopage_builder>>) 
         let twopage_builder { builder, process } = *required("builder", builder)?;
         if process != std::process::id() {
             let message = "the build was begun before a fork, and only the parent can finish it";
-            return Err(Failure::new(TWOPAGE_ERROR, message));
+            return Err(Failure::new(TWOPAGE_IO_ERROR, message));
         }
         thread_handle::keep_reachable();
         Ok(builder.finish().map(drop)?)

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 use std::ptr;
 
-use twopage::{Index, IndexOptions, Values, inspect};
+use twopage::{Index, IndexOptions, Values};
 
 use crate::arguments::{self, BytesResult, array, bytes, required, result, twopage_bytes};
 use crate::status::{Result, TWOPAGE_ABSENT, TWOPAGE_OK, call, call_for_status, free};
@@ -12,7 +12,6 @@ use crate::status::{Result, TWOPAGE_ABSENT, TWOPAGE_OK, call, call_for_status, f
 /// A snapshot of an index: one commit, which never changes. It takes no lock.
 pub struct twopage_index {
     pub(crate) index: Index,
-    is_compressed: bool,
     /// What `twopage_get` decodes into.
     buffer: Vec<u8>,
     /// The last array that was given out. A call replaces it only at its end, because its keys may
@@ -42,10 +41,9 @@ impl Answers {
 }
 
 impl twopage_index {
-    fn new(index: Index, is_compressed: bool) -> Option<Box<Self>> {
+    fn new(index: Index) -> Option<Box<Self>> {
         Some(Box::new(Self {
             index,
-            is_compressed,
             buffer: Vec::new(),
             answers: Answers::default(),
         }))
@@ -75,9 +73,7 @@ pub unsafe extern "C" fn twopage_index_open(
         let index = result("index", index, None)?;
         // SAFETY: the header's rules.
         let path = unsafe { arguments::path(path) }?;
-        let opened = IndexOptions::new().allow_compressed(true).open(path)?;
-        let is_compressed = inspect::info(&opened)?.compressed;
-        *index = twopage_index::new(opened, is_compressed);
+        *index = twopage_index::new(IndexOptions::new().allow_compressed(true).open(path)?);
         Ok(())
     })
 }
@@ -91,8 +87,7 @@ pub extern "C" fn twopage_index_clone(
 ) -> c_int {
     call(|| {
         let clone = result("clone", clone, None)?;
-        let handle = required("index", index)?;
-        *clone = twopage_index::new(handle.index.clone(), handle.is_compressed);
+        *clone = twopage_index::new(required("index", index)?.index.clone());
         Ok(())
     })
 }
@@ -121,7 +116,7 @@ pub unsafe extern "C" fn twopage_get(
         // SAFETY: the header's rules. The key may lie in the buffer, and is not used once that changes.
         let key = unsafe { bytes("key", key, key_len) }?;
         // `get` has fewer instructions than `get_all`, so more lookups overlap.
-        let found = if handle.is_compressed {
+        let found = if handle.index.is_compressed() {
             decode_first(find_all(&handle.index, key)?, &mut handle.buffer)?
         } else {
             handle.index.get(key)?
@@ -157,7 +152,8 @@ pub unsafe extern "C" fn twopage_get_many(
             checked.push(unsafe { bytes(format_args!("keys[{number}]"), key.data, key.len) }?);
         }
         let mut answers = Answers::default();
-        answers.values.reserve_exact(count);
+        // An empty `Vec` has a made-up address, which Go would not accept.
+        answers.values.reserve_exact(count.max(1));
         for found in handle.index.get_many_all(checked) {
             answers.push_next(&mut found?)?;
         }
@@ -240,12 +236,7 @@ pub extern "C" fn twopage_index_refresh(
     call(|| {
         let mut unwanted = MaybeUninit::uninit();
         let changed = changed.unwrap_or(&mut unwanted).write(0);
-        let handle = required("index", index)?;
-        let mut newest = handle.index.clone();
-        if newest.refresh()? {
-            handle.is_compressed = inspect::info(&newest)?.compressed;
-            (handle.index, *changed) = (newest, 1);
-        }
+        *changed = required("index", index)?.index.refresh()?.into();
         Ok(())
     })
 }

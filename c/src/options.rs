@@ -1,17 +1,22 @@
-//! The options of a new file.
+//! The options of builders and stores.
 
 use std::ffi::{c_int, c_void};
 use std::mem::MaybeUninit;
 
-use twopage::{BuildOptions, OnDuplicate};
+use twopage::{BuildOptions, OnDuplicate, StoreOptions};
 
 use crate::arguments::{bad, bytes, required, result};
 use crate::status::{Result, call, free};
 
 use twopage_on_duplicate::*;
 
-/// How to make a new file. A value out of its range is refused when the file is made.
-pub struct twopage_options(pub(crate) BuildOptions);
+/// The options of a builder or a store. Most apply only to a file that it makes. A value out of its
+/// range is refused when that file is made.
+#[derive(Default)]
+pub struct twopage_options {
+    pub(crate) build: BuildOptions,
+    pub(crate) store: StoreOptions,
+}
 
 /// What a build does with a key that comes again with another value.
 #[repr(C)]
@@ -31,7 +36,7 @@ fn set(
     options: Option<&mut twopage_options>,
     change: impl FnOnce(BuildOptions) -> BuildOptions,
 ) -> Result<()> {
-    let twopage_options(options) = required("options", options)?;
+    let options = &mut required("options", options)?.build;
     *options = change(std::mem::take(options));
     Ok(())
 }
@@ -42,7 +47,7 @@ pub extern "C" fn twopage_options_new(
     options: Option<&mut MaybeUninit<Option<Box<twopage_options>>>>,
 ) -> c_int {
     call(|| {
-        *result("options", options, None)? = Some(Box::new(twopage_options(BuildOptions::new())));
+        *result("options", options, None)? = Some(Box::default());
         Ok(())
     })
 }
@@ -104,14 +109,18 @@ pub unsafe extern "C" fn twopage_options_set_metadata(
     })
 }
 
-/// A build's memory budget. Input beyond half of it goes to unnamed files in the index's folder. The
-/// default is 1 GiB.
+/// The memory budget of a build, and of each of a store's compactions. What does not fit goes to unnamed
+/// files in the index's folder. It allows one thread for each 96 MiB. The default is 1 GiB.
 #[unsafe(no_mangle)]
 pub extern "C" fn twopage_options_set_memory(
     options: Option<&mut twopage_options>,
     bytes: u64,
 ) -> c_int {
-    call(|| set(options, |options| options.memory(bytes)))
+    call(|| {
+        let options = required("options", options)?;
+        options.store = options.store.clone().batch_memory(bytes);
+        set(Some(options), |options| options.memory(bytes))
+    })
 }
 
 /// The most threads that a build works on, at least 1. The default is one for each core.

@@ -18,14 +18,13 @@ pub enum twopage_status {
     TWOPAGE_ABSENT = 1,
     /// A scan has no more records.
     TWOPAGE_END = 2,
-    /// An error that has no status of its own. That includes a bug in the library, after which the
-    /// handle may only be freed.
+    /// An error that has no status of its own.
     TWOPAGE_ERROR = -1,
     /// A null pointer, an option out of its range, or a key or a value that the file cannot take.
     TWOPAGE_BAD_ARGUMENT = -2,
     /// There is no such file.
     TWOPAGE_NO_FILE = -3,
-    /// A system call failed, for example on a full disk.
+    /// A system call failed, for example on a full disk. errno is its error, or else EIO.
     TWOPAGE_IO_ERROR = -4,
     /// The file is not a twopage index.
     TWOPAGE_NOT_AN_INDEX = -5,
@@ -37,10 +36,19 @@ pub enum twopage_status {
     TWOPAGE_DUPLICATE_KEY = -8,
     /// An earlier call with this handle failed half-way. Free it and start again.
     TWOPAGE_ABORTED = -9,
+    /// Another program replaced or removed the file during a transaction. Nothing was committed, and
+    /// another transaction can be tried.
+    TWOPAGE_REPLACED = -10,
+    /// The library has met a bug of its own. The handle may only be freed.
+    TWOPAGE_BUG = -11,
 }
 
 /// A failed call. Its message has been saved for [`twopage_last_error`].
-pub(crate) struct Failure(twopage_status);
+pub(crate) struct Failure {
+    status: twopage_status,
+    /// Only for [`TWOPAGE_IO_ERROR`].
+    errno: c_int,
+}
 
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
@@ -54,7 +62,19 @@ impl Failure {
         let message = CString::new(message.replace('\0', "\\0")).unwrap_or_default();
         // This fails only while the thread ends.
         let _ = LAST_ERROR.try_with(|last| last.replace(message));
-        Self(status)
+        Self {
+            status,
+            errno: libc::EIO,
+        }
+    }
+
+    /// Called last, since closing a file can change errno.
+    #[cold]
+    fn report(self) -> twopage_status {
+        if self.status == TWOPAGE_IO_ERROR {
+            errno::set_errno(errno::Errno(self.errno));
+        }
+        self.status
     }
 }
 
@@ -79,14 +99,19 @@ impl From<Error> for Failure {
             | Error::CannotAppend { .. } => TWOPAGE_UNSUPPORTED,
             Error::DuplicateKey { .. } => TWOPAGE_DUPLICATE_KEY,
             Error::Aborted { .. } | Error::Poisoned { .. } => TWOPAGE_ABORTED,
+            Error::Replaced { .. } => TWOPAGE_REPLACED,
             _ => TWOPAGE_ERROR,
         };
         // The library's advice names its Rust method.
         let message = error.to_string();
-        match message.strip_suffix("`BuildOptions::on_duplicate`") {
+        let mut failure = match message.strip_suffix("`BuildOptions::on_duplicate`") {
             Some(start) => Self::new(status, &format!("{start}twopage_options_set_on_duplicate")),
             None => Self::new(status, &message),
+        };
+        if let Error::Io { cause, .. } = error {
+            failure.errno = cause.raw_os_error().unwrap_or(failure.errno);
         }
+        failure
     }
 }
 
@@ -97,10 +122,9 @@ pub(crate) fn call_for_status(body: impl FnOnce() -> Result<twopage_status>) -> 
         let text = (panic.downcast_ref::<&str>().copied())
             .or(panic.downcast_ref::<String>().map(String::as_str));
         let message = format!("a bug in twopage: {}", text.unwrap_or("it panicked"));
-        Err(Failure::new(TWOPAGE_ERROR, &message))
+        Err(Failure::new(TWOPAGE_BUG, &message))
     });
-    let (Ok(status) | Err(Failure(status))) = result;
-    status as c_int
+    result.unwrap_or_else(Failure::report) as c_int
 }
 
 /// [`call_for_status`], for a body whose only success is [`TWOPAGE_OK`].
@@ -134,7 +158,7 @@ mod tests {
     #[test]
     fn a_panic_becomes_a_status_and_a_message() {
         let detail = "a\0b";
-        assert_eq!(call(|| panic!("with {detail}")), -1);
+        assert_eq!(call(|| panic!("with {detail}")), -11);
         // SAFETY: the message ends in a NUL, and this thread has no other error meanwhile.
         let message = unsafe { CStr::from_ptr(twopage_last_error()) };
         assert_eq!(message, c"a bug in twopage: with a\\0b");

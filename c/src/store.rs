@@ -3,28 +3,39 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 
-use twopage::{Store, StoreOptions, Transaction};
+use twopage::{Store, Transaction};
 
-use crate::arguments::{self, bytes, required, result};
+use crate::arguments::{self, bad, bytes, required, result};
 use crate::options::twopage_options;
 use crate::status::{TWOPAGE_ABSENT, TWOPAGE_OK, call, call_for_status, free};
 use crate::thread_handle;
 
 /// A file that is open for writing. It holds no lock between transactions, so threads and processes
-/// can take turns. A commit may start a thread that compacts the file.
+/// can take turns.
+///
+/// When over half of the file is dead, a commit compacts it: at once if it is small, and otherwise on a
+/// thread, while commits go on.
 pub struct twopage_store(Store);
 
 /// Changes that become visible and durable together, or not at all. It holds them in memory.
 pub struct twopage_txn(Transaction);
 
-/// Opens the file at `path` for writing. If there is none, it creates an empty one with the options
-/// `create`, or returns TWOPAGE_NO_FILE if `create` is NULL.
+/// The bits of the flags of twopage_store_open.
+#[repr(C)]
+pub enum twopage_store_flags {
+    /// If there is no file, create an empty one.
+    TWOPAGE_CREATE = 1,
+}
+
+/// Opens the file at `path` for writing. `options` may be NULL, for the defaults. `flags` is 0 or
+/// TWOPAGE_CREATE.
 ///
 /// The caller owns `*store`, and frees it with twopage_store_close.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn twopage_store_open(
     path: *const c_char,
-    create: Option<&twopage_options>,
+    options: Option<&twopage_options>,
+    flags: c_int,
     store: Option<&mut MaybeUninit<Option<Box<twopage_store>>>>,
 ) -> c_int {
     call(|| {
@@ -32,10 +43,19 @@ pub unsafe extern "C" fn twopage_store_open(
         // SAFETY: the header's rules.
         let path = unsafe { arguments::path(path) }?;
         thread_handle::keep_reachable();
-        let options = StoreOptions::new().allow_compressed(true);
-        let opened = match create {
-            Some(create) => options.open_or_create(path, &create.0),
-            None => options.open(path),
+        let defaults = twopage_options::default();
+        let options = options.unwrap_or(&defaults);
+        let opener = options.store.clone().allow_compressed(true);
+        const CREATE: c_int = twopage_store_flags::TWOPAGE_CREATE as c_int;
+        let opened = match flags {
+            0 => opener.open(path),
+            CREATE => opener.open_or_create(path, &options.build),
+            _ => {
+                return Err(bad(
+                    "flags",
+                    &format!("is {flags}, and not 0 or TWOPAGE_CREATE"),
+                ));
+            }
         };
         *store = Some(Box::new(twopage_store(opened?)));
         Ok(())
@@ -47,6 +67,16 @@ pub unsafe extern "C" fn twopage_store_open(
 #[unsafe(no_mangle)]
 pub extern "C" fn twopage_store_close(store: Option<Box<twopage_store>>) {
     free(store);
+}
+
+/// Returns the error of a compaction that has failed since the last such call, or else TWOPAGE_OK. The
+/// commits stand, but the file keeps its dead pages. Another is tried when it has grown by a quarter.
+#[unsafe(no_mangle)]
+pub extern "C" fn twopage_store_compaction_error(store: Option<&twopage_store>) -> c_int {
+    call(|| {
+        let error = required("store", store)?.0.take_compaction_error();
+        error.map_or(Ok(()), |error| Err(error.into()))
+    })
 }
 
 /// Waits for the writer's lock, and starts a transaction on the newest commit at the path. A thread

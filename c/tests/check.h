@@ -1,6 +1,6 @@
 // What the tests share. Each runs in a folder of its own.
 
-#define _POSIX_C_SOURCE 200809L
+#define _DEFAULT_SOURCE
 
 #include <stdio.h>
 #include <stdlib.h>

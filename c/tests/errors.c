@@ -1,5 +1,6 @@
 #include "check.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -70,8 +71,10 @@ static void no_writing_call_follows_a_null_pointer(void) {
     BAD(twopage_builder_open("new.tp", NULL, NULL), "`builder`");
     BAD(twopage_builder_insert(NULL, "k", 1, "v", 1), "`builder`");
     BAD(twopage_builder_finish(NULL), "`builder`");
-    BAD(twopage_store_open(NULL, NULL, &store), "`path`");
-    BAD(twopage_store_open("good.tp", NULL, NULL), "`store`");
+    BAD(twopage_store_open(NULL, NULL, 0, &store), "`path`");
+    BAD(twopage_store_open("good.tp", NULL, 0, NULL), "`store`");
+    BAD(twopage_store_open("good.tp", NULL, 2, &store), "`flags` is 2");
+    BAD(twopage_store_compaction_error(NULL), "`store`");
     BAD(twopage_txn_begin(NULL, &txn), "`store`");
     BAD(twopage_txn_put(NULL, "k", 1, "v", 1), "`txn`");
     BAD(twopage_txn_append(NULL, "k", 1, "v", 1), "`txn`");
@@ -105,7 +108,7 @@ static void writing_goes_on_after_a_bad_argument(void) {
     BAD(twopage_builder_insert(builder, "k", 1, NULL, 1), "`value`");
     OK(twopage_builder_insert(builder, TEXT("built"), NULL, 0));
     OK(twopage_builder_finish(builder));
-    OK(twopage_store_open("new.tp", NULL, &store));
+    OK(twopage_store_open("new.tp", NULL, 0, &store));
     BAD(twopage_txn_begin(store, NULL), "`txn`");
     OK(twopage_txn_begin(store, &txn));
     BAD(twopage_txn_put(txn, long_key, sizeof long_key, "v", 1), "65535");
@@ -171,7 +174,7 @@ static void damage_is_never_an_absent_key_and_a_scan_goes_past_it(void) {
 
     twopage_store *store;
     twopage_txn *txn;
-    OK(twopage_store_open("damaged.tp", NULL, &store));
+    OK(twopage_store_open("damaged.tp", NULL, 0, &store));
     OK(twopage_txn_begin(store, &txn));
     FAILS(twopage_txn_put(txn, TEXT(key.text), "v", 1), TWOPAGE_DAMAGED, "page 10");
     FAILS(twopage_txn_commit(txn), TWOPAGE_ABORTED, "damaged.tp");
@@ -187,11 +190,12 @@ static void a_commit_that_cannot_be_written_changes_nothing(void) {
     CHECK(getrlimit(RLIMIT_FSIZE, &usual) == 0);
     small = usual;
     small.rlim_cur = size_of("good.tp");
-    OK(twopage_store_open("good.tp", NULL, &store));
+    OK(twopage_store_open("good.tp", NULL, 0, &store));
     OK(twopage_txn_begin(store, &txn));
     OK(twopage_txn_put(txn, TEXT("lost"), TEXT("v")));
     CHECK(setrlimit(RLIMIT_FSIZE, &small) == 0);
     int status = twopage_txn_commit(txn);
+    CHECK(errno == EFBIG);
     CHECK(setrlimit(RLIMIT_FSIZE, &usual) == 0);
     FAILS(status, TWOPAGE_IO_ERROR, "good.tp");
     put(store, "kept", "v");
@@ -199,6 +203,35 @@ static void a_commit_that_cannot_be_written_changes_nothing(void) {
     OK(twopage_index_open("good.tp", &index));
     CHECK(has(index, "lost", NULL) && has(index, "kept", "v"));
     twopage_index_close(index);
+}
+
+static void a_commit_to_a_replaced_file_can_be_tried_again(void) {
+    twopage_store *store;
+    twopage_txn *txn;
+    build("next.tp", NULL);
+    OK(twopage_store_open("replaced.tp", NULL, TWOPAGE_CREATE, &store));
+    OK(twopage_txn_begin(store, &txn));
+    OK(twopage_txn_put(txn, TEXT("key"), TEXT("v")));
+    CHECK(rename("next.tp", "replaced.tp") == 0);
+    FAILS(twopage_txn_commit(txn), TWOPAGE_REPLACED, "replaced.tp");
+    put(store, "key", "v");
+    twopage_store_close(store);
+}
+
+static void a_failed_compaction_is_reported_once(void) {
+    twopage_store *store;
+    twopage_options *options;
+    OK(twopage_options_new(&options));
+    // Under this seed, the commits do not read the damaged block.
+    OK(twopage_options_set_seed(options, 1));
+    build("uncompacted.tp", options);
+    twopage_options_free(options);
+    overwrite("uncompacted.tp", "r+b", 10 * 4096 + 2000);
+    OK(twopage_store_open("uncompacted.tp", NULL, 0, &store));
+    for (int n = 0; n < 300; n++) put(store, name_of(0).text, name_of(n % 2).text);
+    FAILS(twopage_store_compaction_error(store), TWOPAGE_DAMAGED, "uncompacted.tp");
+    OK(twopage_store_compaction_error(store));
+    twopage_store_close(store);
 }
 
 int main(void) {
@@ -210,5 +243,7 @@ int main(void) {
     each_kind_of_bad_file_has_its_status();
     damage_is_never_an_absent_key_and_a_scan_goes_past_it();
     a_commit_that_cannot_be_written_changes_nothing();
+    a_commit_to_a_replaced_file_can_be_tried_again();
+    a_failed_compaction_is_reported_once();
     return 0;
 }

@@ -1,5 +1,7 @@
 #include "check.h"
 
+#include <pthread.h>
+#include <sys/file.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,7 +14,7 @@ static twopage_builder *builders[2];
 static void child(int ready) {
     CHECK(has(opened, name_of(1).text, name_of(2).text));
     FAILS(twopage_txn_commit(txn), TWOPAGE_IO_ERROR, "fork");
-    FAILS(twopage_builder_finish(builders[0]), TWOPAGE_ERROR, "fork");
+    FAILS(twopage_builder_finish(builders[0]), TWOPAGE_IO_ERROR, "fork");
     twopage_builder_abort(builders[1]);
     CHECK(write(ready, "", 1) == 1);
 
@@ -43,10 +45,35 @@ static void parent(int ready) {
     }
 }
 
+static twopage_store *closed_before, *closed_after;
+static twopage_txn *aborted_after;
+
+static void before_the_fork(void) {
+    twopage_store_close(closed_before);
+}
+
+static void after_the_fork(void) {
+    twopage_txn_abort(aborted_after);
+    twopage_store_close(closed_after);
+}
+
+static int is_locked(const char *path) {
+    FILE *file = fopen(path, "r");
+    int status = flock(fileno(file), LOCK_EX | LOCK_NB);
+    fclose(file);
+    return status != 0;
+}
+
 int main(void) {
+    // These come first, so they run within the library's own handlers.
+    CHECK(pthread_atfork(before_the_fork, NULL, after_the_fork) == 0);
+    OK(twopage_store_open("handled.tp", NULL, TWOPAGE_CREATE, &closed_before));
+    OK(twopage_store_open("handled.tp", NULL, 0, &closed_after));
+    OK(twopage_txn_begin(closed_after, &aborted_after));
+
     build("forked.tp", NULL);
     OK(twopage_index_open("forked.tp", &opened));
-    OK(twopage_store_open("forked.tp", NULL, &store));
+    OK(twopage_store_open("forked.tp", NULL, 0, &store));
     OK(twopage_txn_begin(store, &txn));
     OK(twopage_txn_put(txn, TEXT("parent"), TEXT("1")));
     for (int n = 0; n < 2; n++) OK(twopage_builder_open("built.tp", NULL, &builders[n]));
@@ -60,6 +87,9 @@ int main(void) {
     } else {
         close(ends[1]);
         parent(ends[0]);
+        CHECK(is_locked("handled.tp"));
+        after_the_fork();
+        CHECK(!is_locked("handled.tp"));
     }
     twopage_store_close(store);
     twopage_index_close(opened);

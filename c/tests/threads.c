@@ -51,7 +51,7 @@ int main(void) {
     OK(twopage_options_set_compress(options, 1));
     build("shared.tp", options);
     twopage_options_free(options);
-    OK(twopage_store_open("shared.tp", NULL, &store));
+    OK(twopage_store_open("shared.tp", NULL, 0, &store));
     put(store, "counter", "0");
     OK(twopage_index_open("shared.tp", &first));
 

@@ -68,11 +68,11 @@ static void a_transaction_is_seen_whole_or_not_at_all(int compress) {
     twopage_index *index;
     twopage_txn *txn;
     remove("store.tp");
-    FAILS(twopage_store_open("store.tp", NULL, &store), TWOPAGE_NO_FILE, "store.tp");
+    FAILS(twopage_store_open("store.tp", NULL, 0, &store), TWOPAGE_NO_FILE, "store.tp");
     OK(twopage_options_new(&options));
     OK(twopage_options_set_compress(options, compress));
     OK(twopage_options_set_on_duplicate(options, TWOPAGE_KEEP_ALL));
-    OK(twopage_store_open("store.tp", options, &store));
+    OK(twopage_store_open("store.tp", options, TWOPAGE_CREATE, &store));
     twopage_options_free(options);
     put(store, "old", "1");
     OK(twopage_index_open("store.tp", &index));

@@ -165,6 +165,14 @@ impl Index {
         std::iter::from_fn(move || scan.next_key())
     }
 
+    /// Whether the file is [compressed](crate::BuildOptions::compress), so that [`Index::get`] cannot
+    /// read it. A refresh can change that.
+    #[inline]
+    #[must_use]
+    pub fn is_compressed(&self) -> bool {
+        self.snapshot.codec.format().compressed
+    }
+
     /// The number of values of all keys together. It is [`Index::len`] unless the file was built
     /// with [`OnDuplicate::All`].
     #[must_use]

@@ -11,7 +11,7 @@ use std::fs::File;
 use std::io;
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsRawFd, RawFd};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 // Unlike those of `parking_lot`, these mutexes can be unlocked in a child whose other threads are gone.
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -19,6 +19,8 @@ type Files = MutexGuard<'static, Vec<RawFd>>;
 
 static FILES: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
 static FORKS: AtomicU64 = AtomicU64::new(0);
+/// During a fork, the id of the parent. Otherwise 0.
+static PARENT: AtomicU32 = AtomicU32::new(0);
 
 thread_local! {
     /// Held across a fork, so that the child gets no file that is open and not yet listed.
@@ -27,6 +29,11 @@ thread_local! {
 
 /// Tells a process from its parent, once that has called [`open_uninherited`].
 pub(crate) fn generation() -> u64 {
+    // The program's own handler may run before ours, and use the library.
+    let parent = PARENT.load(Relaxed);
+    if parent != 0 && parent != std::process::id() {
+        in_child();
+    }
     FORKS.load(Relaxed)
 }
 
@@ -45,7 +52,7 @@ impl Uninherited {
 impl Drop for Uninherited {
     fn drop(&mut self) {
         if self.generation == generation() {
-            files().retain(|&other| other != self.file.as_raw_fd());
+            with_files(|files| files.retain(|&other| other != self.file.as_raw_fd()));
             // SAFETY: this is its last use.
             unsafe { ManuallyDrop::drop(&mut self.file) };
         }
@@ -70,30 +77,45 @@ pub(super) fn open_uninherited(open: impl FnOnce() -> io::Result<File>) -> io::R
     if let &errno @ 1.. = REGISTERED.get_or_init(register) {
         return Err(io::Error::from_raw_os_error(errno));
     }
-    let mut files = files();
-    let file = ManuallyDrop::new(open()?);
-    files.push(file.as_raw_fd());
     let generation = generation();
-    Ok(Uninherited { file, generation })
+    with_files(|files| {
+        let file = ManuallyDrop::new(open()?);
+        files.push(file.as_raw_fd());
+        Ok(Uninherited { file, generation })
+    })
 }
 
-fn files() -> Files {
+/// In a fork handler of the program's own, this thread may hold the lock already.
+fn with_files<T>(change: impl FnOnce(&mut Vec<RawFd>) -> T) -> T {
+    let Some(mut held) = FORKING.take() else {
+        return change(&mut lock_files());
+    };
+    let result = change(&mut held);
+    FORKING.set(Some(held));
+    result
+}
+
+fn lock_files() -> Files {
     FILES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 extern "C" fn before() {
-    FORKING.set(Some(ManuallyDrop::new(files())));
+    FORKING.set(Some(ManuallyDrop::new(lock_files())));
+    PARENT.store(std::process::id(), Relaxed);
 }
 
 extern "C" fn in_parent() {
+    PARENT.store(0, Relaxed);
     drop(FORKING.take().map(ManuallyDrop::into_inner));
 }
 
+/// A second call does nothing.
 extern "C" fn in_child() {
-    FORKS.fetch_add(1, Relaxed);
     let Some(mut files) = FORKING.take().map(ManuallyDrop::into_inner) else {
         return;
     };
+    PARENT.store(0, Relaxed);
+    FORKS.fetch_add(1, Relaxed);
     for file in files.drain(..) {
         // SAFETY: its `Uninherited` is of an earlier generation now, so neither uses nor closes it.
         unsafe { libc::close(file) };

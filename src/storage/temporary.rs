@@ -164,3 +164,19 @@ mod unnamed {
         Err(io::ErrorKind::Unsupported.into())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_process_that_made_a_name_removes_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("temporary");
+        for (process, stays) in [(std::process::id() + 1, true), (std::process::id(), false)] {
+            let made = TemporaryName::create(OsPath::new(&path), |at| File::create(&at.path));
+            made.unwrap().1.process = process;
+            assert_eq!(path.exists(), stays);
+        }
+    }
+}
