@@ -29,7 +29,8 @@ cd "$scratch"
 
 # installs NAME SOURCE...
 installs() {
-    cargo install --quiet --locked --debug --root "$1" "${@:2}"
+    cargo install --quiet --locked --debug --root "$1" "${@:2}" \
+        --config profile.dev.package.twopage.opt-level=0 --config profile.dev.package.twopage-keyfile.opt-level=0
     "$1/bin/twopage" build --quiet "$package/fixtures/elements.tsv" -o "$1.tp"
     [ "$("$1/bin/twopage" get "$1.tp" Fe)" = Iron ]
     echo "installed from the $1"

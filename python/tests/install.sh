@@ -5,7 +5,8 @@
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 wheel=$(realpath "$1") source=$(realpath "$2")
-export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$root/target}" MATURIN_PEP517_ARGS="--profile dev"
+export CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$root/target}"
+export MATURIN_PEP517_ARGS="--profile dev --config profile.dev.package.twopage.opt-level=0"
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
