@@ -1,7 +1,7 @@
 //! How a call ends: its status, and the message of its failure.
 
 use std::cell::RefCell;
-use std::ffi::{CString, c_char, c_int};
+use std::ffi::{c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use twopage::Error;
@@ -52,16 +52,27 @@ pub(crate) struct Failure {
 
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
+const MAX_MESSAGE_LEN: usize = 1000;
+
 thread_local! {
-    static LAST_ERROR: RefCell<CString> = RefCell::default();
+    /// It has no destructor, so it also serves the calls that are made while a thread or the process ends.
+    static LAST_ERROR: RefCell<[u8; MAX_MESSAGE_LEN + 1]> = const { RefCell::new([0; _]) };
 }
 
 impl Failure {
     #[cold]
     pub fn new(status: twopage_status, message: &str) -> Self {
-        let message = CString::new(message.replace('\0', "\\0")).unwrap_or_default();
-        // This fails only while the thread ends.
-        let _ = LAST_ERROR.try_with(|last| last.replace(message));
+        let mut message = message.replace('\0', "\\0");
+        if message.len() > MAX_MESSAGE_LEN {
+            // The middle is part of a long path or key, and the cause follows it.
+            let kept = MAX_MESSAGE_LEN / 2 - 2;
+            let middle =
+                message.floor_char_boundary(kept)..message.ceil_char_boundary(message.len() - kept);
+            message.replace_range(middle, "...");
+        }
+        message.push('\0');
+        LAST_ERROR
+            .with_borrow_mut(|last| last[..message.len()].copy_from_slice(message.as_bytes()));
         Self {
             status,
             errno: libc::EIO,
@@ -145,8 +156,7 @@ pub(crate) fn free<T>(handle: Option<Box<T>>) {
 /// NULL. The library owns it. It is valid until this thread's next error, or its end.
 #[unsafe(no_mangle)]
 pub extern "C" fn twopage_last_error() -> *const c_char {
-    let message = LAST_ERROR.try_with(|last| last.borrow().as_ptr());
-    message.unwrap_or(c"the message was not kept, because the thread is ending".as_ptr())
+    LAST_ERROR.with(|last| last.as_ptr().cast())
 }
 
 #[cfg(test)]
@@ -162,5 +172,19 @@ mod tests {
         // SAFETY: the message ends in a NUL, and this thread has no other error meanwhile.
         let message = unsafe { CStr::from_ptr(twopage_last_error()) };
         assert_eq!(message, c"a bug in twopage: with a\\0b");
+    }
+
+    #[test]
+    fn a_long_message_keeps_its_start_and_its_end() {
+        call(|| {
+            Err(Failure::new(
+                TWOPAGE_ERROR,
+                &format!("a{}z", "é".repeat(5000)),
+            ))
+        });
+        // SAFETY: as above.
+        let message = unsafe { CStr::from_ptr(twopage_last_error()) };
+        let half = "é".repeat(248);
+        assert_eq!(message.to_str(), Ok(&*format!("a{half}...{half}z")));
     }
 }

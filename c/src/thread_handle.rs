@@ -4,25 +4,21 @@
 //! keeps only a pointer into its middle, which valgrind reports as a possible leak of the C program.
 //! A clone points to its start.
 
-use std::sync::Mutex;
-use std::thread::{self, Thread};
-
-/// That of the thread that ended last, which at exit is the main one.
-static LAST_ENDED: Mutex<Option<Thread>> = Mutex::new(None);
-
-struct Handle(Thread);
-
-impl Drop for Handle {
-    fn drop(&mut self) {
-        // A forked child may have inherited the mutex locked.
-        if let Ok(mut last) = LAST_ENDED.try_lock() {
-            *last = Some(self.0.clone());
-        }
-    }
-}
-
 /// Call it before any work that may start scoped threads.
 pub(crate) fn keep_reachable() {
-    thread_local!(static HANDLE: Handle = Handle(thread::current()));
-    let _ = HANDLE.try_with(|_| {});
+    #[cfg(target_os = "linux")]
+    {
+        use std::sync::Mutex;
+        use std::thread::{self, Thread};
+
+        static MAIN: Mutex<Option<Thread>> = Mutex::new(None);
+        // SAFETY: the call takes no argument.
+        let thread = unsafe { libc::syscall(libc::SYS_gettid) };
+        // A forked child may have inherited the mutex locked.
+        if u32::try_from(thread) == Ok(std::process::id())
+            && let Ok(mut main) = MAIN.try_lock()
+        {
+            *main = Some(thread::current());
+        }
+    }
 }

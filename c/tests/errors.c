@@ -234,7 +234,13 @@ static void a_failed_compaction_is_reported_once(void) {
     twopage_store_close(store);
 }
 
+static void an_error_at_exit_has_its_message(void) {
+    twopage_index *index;
+    if (twopage_index_open("at-exit.tp", &index) >= 0 || !strstr(twopage_last_error(), "at-exit.tp")) _exit(1);
+}
+
 int main(void) {
+    atexit(an_error_at_exit_has_its_message);
     CHECK(strcmp(twopage_last_error(), "") == 0);
     build("good.tp", NULL);
     no_reading_call_follows_a_null_pointer();

@@ -64,9 +64,28 @@ static int is_locked(const char *path) {
     return status != 0;
 }
 
+// Handlers that are registered before the library is loaded run within its own.
+static void register_early(void) {
+    pthread_atfork(before_the_fork, NULL, after_the_fork);
+}
+__attribute__((used, section(".preinit_array"))) static void (*early)(void) = register_early;
+
+static void *open_and_close(void *unused) {
+    twopage_store *other;
+    OK(twopage_store_open("handled.tp", NULL, 0, &other));
+    twopage_store_close(other);
+    return unused;
+}
+
+// It does what a handler does that takes a mutex of the program's.
+static void wait_for_a_thread(void) {
+    pthread_t thread;
+    CHECK(pthread_create(&thread, NULL, open_and_close, NULL) == 0 && pthread_join(thread, NULL) == 0);
+}
+
 int main(void) {
-    // These come first, so they run within the library's own handlers.
-    CHECK(pthread_atfork(before_the_fork, NULL, after_the_fork) == 0);
+    alarm(300);
+    CHECK(pthread_atfork(wait_for_a_thread, NULL, NULL) == 0);
     OK(twopage_store_open("handled.tp", NULL, TWOPAGE_CREATE, &closed_before));
     OK(twopage_store_open("handled.tp", NULL, 0, &closed_after));
     OK(twopage_txn_begin(closed_after, &aborted_after));

@@ -27,7 +27,7 @@ thread_local! {
     static FORKING: Cell<Option<ManuallyDrop<Files>>> = const { Cell::new(None) };
 }
 
-/// Tells a process from its parent, once that has called [`open_uninherited`].
+/// Tells a process from its parent, once the handlers are registered.
 pub(crate) fn generation() -> u64 {
     // The program's own handler may run before ours, and use the library.
     let parent = PARENT.load(Relaxed);
@@ -69,12 +69,24 @@ pub(super) fn check(generation: u64) -> io::Result<()> {
     Ok(())
 }
 
-pub(super) fn open_uninherited(open: impl FnOnce() -> io::Result<File>) -> io::Result<Uninherited> {
+/// Handlers that are registered later run before ours. A program's may wait for a thread that needs
+/// [`FILES`], so ours must be the earlier.
+#[cfg(any(target_os = "linux", target_os = "freebsd"))]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static AT_LOAD: extern "C" fn() -> libc::c_int = register_handlers;
+
+/// Returns 0, or the number of an error.
+extern "C" fn register_handlers() -> libc::c_int {
     static REGISTERED: OnceLock<libc::c_int> = OnceLock::new();
     // SAFETY: the handlers do not unwind. That of the child allocates nothing, and takes no lock.
-    let register =
-        || unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
-    if let &errno @ 1.. = REGISTERED.get_or_init(register) {
+    *REGISTERED.get_or_init(|| unsafe {
+        libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child))
+    })
+}
+
+pub(super) fn open_uninherited(open: impl FnOnce() -> io::Result<File>) -> io::Result<Uninherited> {
+    if let errno @ 1.. = register_handlers() {
         return Err(io::Error::from_raw_os_error(errno));
     }
     let generation = generation();
