@@ -1,7 +1,6 @@
 //! The shared C library, beside the Rust library and tinycdb.
 
-use std::ffi::{CString, c_char, c_int, c_void};
-use std::os::unix::ffi::OsStrExt;
+use std::ffi::{c_char, c_int, c_void};
 use std::path::Path;
 use std::{ptr, slice};
 
@@ -12,7 +11,7 @@ use crate::Args;
 use crate::cache::{self, Warming};
 use crate::lookups::round_len;
 use crate::report::{interleave, row, seconds, table};
-use crate::stores::{Reader, Store, time_each};
+use crate::stores::{Reader, Store, c_path, time_each};
 use crate::texts;
 use crate::workload::{Check, Kind, Queries};
 
@@ -50,7 +49,7 @@ struct CIndex {
 
 impl CIndex {
     fn open(library: &Path, path: &Path) -> Result<Self> {
-        let (path, mut handle) = (CString::new(path.as_os_str().as_bytes())?, ptr::null_mut());
+        let (path, mut handle) = (c_path(path)?, ptr::null_mut());
         // SAFETY: the types are those of twopage.h, and the library outlives its functions.
         unsafe {
             let library = Library::new(library)?;

@@ -116,6 +116,25 @@ pub(crate) unsafe fn bytes<'a>(
 
 /// # Safety
 ///
+/// As for [`array`].
+#[inline(always)]
+pub(crate) unsafe fn key_and_value<'a>(
+    key: *const c_void,
+    key_len: usize,
+    value: *const c_void,
+    value_len: usize,
+) -> Result<(&'a [u8], &'a [u8])> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        Ok((
+            bytes("key", key, key_len)?,
+            bytes("value", value, value_len)?,
+        ))
+    }
+}
+
+/// # Safety
+///
 /// Unless it is null, `path` ends in a NUL, and nothing changes it while the result is in use.
 pub(crate) unsafe fn path<'a>(path: *const c_char) -> Result<&'a Path> {
     required("path", (!path.is_null()).then_some(()))?;

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use twopage::Builder;
 
-use crate::arguments::{self, bytes, required, result};
+use crate::arguments::{self, key_and_value, required, result};
 use crate::options::twopage_options;
 use crate::status::{Failure, TWOPAGE_IO_ERROR, call, free};
 use crate::thread_handle;
@@ -53,12 +53,7 @@ pub unsafe extern "C" fn twopage_builder_insert(
 ) -> c_int {
     call(|| {
         // SAFETY: the header's rules.
-        let (key, value) = unsafe {
-            (
-                bytes("key", key, key_len)?,
-                bytes("value", value, value_len)?,
-            )
-        };
+        let (key, value) = unsafe { key_and_value(key, key_len, value, value_len) }?;
         Ok(required("builder", builder)?.builder.insert(key, value)?)
     })
 }

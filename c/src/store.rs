@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use twopage::{Store, Transaction};
 
-use crate::arguments::{self, bad, bytes, required, result};
+use crate::arguments::{self, bad, bytes, key_and_value, required, result};
 use crate::options::twopage_options;
 use crate::status::{TWOPAGE_ABSENT, TWOPAGE_OK, call, call_for_status, free};
 use crate::thread_handle;
@@ -108,12 +108,7 @@ pub unsafe extern "C" fn twopage_txn_put(
 ) -> c_int {
     call(|| {
         // SAFETY: the header's rules.
-        let (key, value) = unsafe {
-            (
-                bytes("key", key, key_len)?,
-                bytes("value", value, value_len)?,
-            )
-        };
+        let (key, value) = unsafe { key_and_value(key, key_len, value, value_len) }?;
         Ok(required("txn", txn)?.0.put(key, value)?)
     })
 }
@@ -130,12 +125,7 @@ pub unsafe extern "C" fn twopage_txn_append(
 ) -> c_int {
     call(|| {
         // SAFETY: the header's rules.
-        let (key, value) = unsafe {
-            (
-                bytes("key", key, key_len)?,
-                bytes("value", value, value_len)?,
-            )
-        };
+        let (key, value) = unsafe { key_and_value(key, key_len, value, value_len) }?;
         Ok(required("txn", txn)?.0.append(key, value)?)
     })
 }

@@ -152,6 +152,6 @@ pub fn time_each(
     Ok(elapsed * 1e9 / f64::from(count))
 }
 
-fn c_path(path: &Path) -> Result<CString> {
+pub fn c_path(path: &Path) -> Result<CString> {
     Ok(CString::new(path.as_os_str().as_bytes())?)
 }

@@ -270,15 +270,13 @@ impl<'a> Input<'a> {
 
     /// Moves past `count` unread bytes.
     pub fn consume(&mut self, count: usize) {
-        self.position.line += self.line_ends(count);
-        self.position.offset += count as u64;
-        self.start += count;
+        self.consume_lines(count, self.line_ends(count));
         if count > 0 && self.cr_ends_line {
             self.previous = self.buffer[self.start - 1];
         }
     }
 
-    /// Like [`Self::consume`], for bytes that are this many whole lines.
+    /// Moves past `count` unread bytes that have this many line ends. It leaves `previous` as it is.
     #[inline(always)]
     pub fn consume_lines(&mut self, count: usize, lines: u64) {
         self.position.line += lines;
