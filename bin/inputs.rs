@@ -12,9 +12,10 @@ use crate::console::{Console, Unit};
 use crate::reader;
 use crate::sinks::{Progress, Writer, WriterSink};
 use crate::stream::Stream;
+use crate::system::{self, END_OF_INPUT};
 
-pub struct Inputs<'a> {
-    paths: Vec<&'a Path>,
+pub struct Inputs {
+    paths: Vec<PathBuf>,
     /// Unknown when one of the inputs is a stream.
     total_bytes: Option<u64>,
     /// For each input that has been opened, the position just before its first line.
@@ -23,16 +24,16 @@ pub struct Inputs<'a> {
     index: Option<reader::Reader>,
 }
 
-impl<'a> Inputs<'a> {
+impl Inputs {
     /// Checks all of `paths` now, so that a misspelt last name does not waste a long run.
     /// No path at all means standard input.
-    pub fn new(paths: &'a [PathBuf]) -> Result<Self> {
-        let mut paths: Vec<_> = paths.iter().map(PathBuf::as_path).collect();
+    pub fn new(paths: &[PathBuf]) -> Result<Self> {
+        let mut paths = system::expand_wildcards(paths)?;
         if paths.is_empty() {
-            paths.push(Path::new("-"));
+            paths.push("-".into());
         }
         let mut total_bytes = Some(0u64);
-        for &path in &paths {
+        for path in &paths {
             let mut len = None;
             if !is_stdin(path) {
                 let metadata = fs::metadata(path).with_context(|| cannot_read(path))?;
@@ -62,11 +63,17 @@ impl<'a> Inputs<'a> {
         self
     }
 
+    /// Whether an input leads to the same directory entry as `file`, through any symbolic links.
     pub fn includes(&self, file: &Path) -> bool {
-        let stdin = Path::new("/dev/stdin");
-        self.paths
-            .iter()
-            .any(|&path| is_same_file(if is_stdin(path) { stdin } else { path }, file))
+        let canonical = |path: &PathBuf| {
+            if is_stdin(path) {
+                system::stdin_path()
+            } else {
+                path.canonicalize().ok()
+            }
+        };
+        let mut inputs = self.paths.iter().filter_map(canonical);
+        (file.canonicalize()).is_ok_and(|file| inputs.any(|input| input == file))
     }
 
     /// Gives `writer` the records, with positions that grow across the inputs.
@@ -127,10 +134,12 @@ impl<'a> Inputs<'a> {
         mut read: impl FnMut(&mut Reader<'_>, ObservedReader<'_>, &Path) -> Result<()>,
     ) -> Result<()> {
         let (mut reader, mut bytes_read) = (Reader::new(options), 0);
-        for &path in &self.paths {
+        for path in &self.paths {
             let typed = is_stdin(path) && io::stdin().is_terminal();
             if typed {
-                console.say("reading standard input; end it with Ctrl-D");
+                console.say(format_args!(
+                    "reading standard input; end it with {END_OF_INPUT}"
+                ));
             }
             let mut failure = None;
             let source = ObservedReader {
@@ -190,7 +199,7 @@ impl<'a> Inputs<'a> {
         format!(
             "line {} of {}",
             position - self.bases[input],
-            name(self.paths[input])
+            name(&self.paths[input])
         )
     }
 }
@@ -217,11 +226,6 @@ pub fn open(path: &Path) -> Result<Box<dyn Read + Send>> {
         true => Box::new(io::stdin()),
         false => Box::new(File::open(path).with_context(|| cannot_read(path))?),
     })
-}
-
-/// Whether two names lead to the same directory entry, through any symbolic links.
-fn is_same_file(one: &Path, other: &Path) -> bool {
-    matches!((one.canonicalize(), other.canonicalize()), (Ok(one), Ok(other)) if one == other)
 }
 
 /// Calls `before_read` with the length of the last read, and fails if that returns false.

@@ -10,9 +10,9 @@ mod open;
 mod output;
 mod reader;
 mod report;
-mod signals;
 mod sinks;
 mod stream;
+mod system;
 mod units;
 mod update;
 mod urls;
@@ -61,7 +61,7 @@ struct Cli {
 const FAILURE: u8 = 2;
 
 fn main() -> ExitCode {
-    let handled = signals::install();
+    let handled = system::handle_interrupts();
     let parsed = (Cli::command().try_get_matches())
         .and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
     let console = Console::new(parsed.as_ref().is_ok_and(|(cli, _)| cli.quiet));

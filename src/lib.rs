@@ -39,7 +39,8 @@
 //! # Caveats
 //!
 //! - No other program may truncate or overwrite a file while it is open: see [`Index`].
-//! - Writers need a local file system, on which `flock` works and `fsync` reaches the disk.
+//! - Writers need a local file system, on which locks work and a sync reaches the disk.
+//! - Windows may refuse to replace a file that is open: see [`Store::compact`].
 //! - A page is checked when a reader first touches it. That reader does not notice later damage
 //!   to the page until it opens the file again.
 //! - Checksums catch damage, not forgery. A forged file can give any answer, but it cannot make
@@ -49,9 +50,6 @@
 #![deny(missing_docs, missing_debug_implementations, unsafe_code)]
 #![deny(clippy::undocumented_unsafe_blocks, clippy::host_endian_bytes)]
 #![warn(clippy::missing_errors_doc)]
-
-#[cfg(not(unix))]
-compile_error!("twopage needs a Unix system: it relies on flock, pread and renaming open files");
 
 mod build;
 mod callbacks;

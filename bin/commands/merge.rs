@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::Status;
 use crate::console::Console;
 use crate::new_index::NewIndexArgs;
+use crate::system;
 
 /// Merge indexes into one, or join the parts of one
 ///
@@ -31,8 +32,9 @@ pub struct Args {
 pub fn run(args: &Args, console: &Console) -> Result<Status> {
     let started = Instant::now();
     let options = args.index.options("merging", console)?;
-    let merge = || options.merge(&args.inputs, &args.index.output);
-    let place = |position: u64| format!("in {}", args.inputs[position as usize - 1].display());
+    let inputs = system::expand_wildcards(&args.inputs)?;
+    let merge = || options.merge(&inputs, &args.index.output);
+    let place = |position: u64| format!("in {}", inputs[position as usize - 1].display());
     args.index.publish(merge, place, started, console)?;
     Ok(Status::Done)
 }

@@ -95,12 +95,14 @@ pub fn run(args: &Args, console: &Console) -> Result<Status> {
 }
 
 fn put_many(args: &Args, console: &Console) -> Result<Status> {
-    let (mut inputs, options) = (
+    let (inputs, options) = (
         Inputs::new(&args.from)?,
         args.keys.options(args.values.source(), args.hex),
     );
     let (store, mut read) = (open(args, console)?, 0);
     let report = update(&store, console, |batch| {
+        // The snapshot ends with this closure. On Windows it could stop the compaction.
+        let mut inputs = inputs;
         inputs.compare_with(Reader::Local(batch.snapshot()));
         let writer = if args.append {
             Writer::Append(batch)

@@ -2,12 +2,13 @@
 //!
 //! A pointer to one thing arrives as an `Option` of a reference or a box, which has the same ABI.
 
-use std::ffi::{CStr, OsStr, c_char, c_void};
+use std::ffi::{CStr, c_char, c_void};
 use std::fmt::Display;
 use std::mem::MaybeUninit;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr;
+
+use bstr::ByteSlice;
 
 use crate::status::{Failure, Result, TWOPAGE_BAD_ARGUMENT};
 
@@ -140,5 +141,6 @@ pub(crate) unsafe fn path<'a>(path: *const c_char) -> Result<&'a Path> {
     required("path", (!path.is_null()).then_some(()))?;
     // SAFETY: it is not null, and the caller promises the rest.
     let bytes = unsafe { CStr::from_ptr(path) }.to_bytes();
-    Ok(Path::new(OsStr::from_bytes(bytes)))
+    // On Unix, any bytes are a path.
+    (bytes.to_path()).map_err(|_| bad("path", "is not UTF-8"))
 }

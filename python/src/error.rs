@@ -13,12 +13,18 @@ pyo3::import_exception!(twopage._errors, ChangedError);
 pyo3::import_exception!(twopage._errors, DamagedError);
 pyo3::import_exception!(twopage._errors, DuplicateKeyError);
 
-/// `OSError` picks its subclass, such as `FileNotFoundError`, by the number.
+/// `OSError` picks its subclass, such as `FileNotFoundError`, by the number. On Windows it takes that
+/// from its fourth argument, which it ignores elsewhere.
 fn os_error(number: i32, action: Option<&str>, path: PathBuf) -> PyErr {
     let cause = io::Error::from_raw_os_error(number).to_string();
     let cause = cause.split(" (os error").next().unwrap_or_default();
     let message = action.map_or(cause.into(), |action| format!("cannot {action}: {cause}"));
-    PyOSError::new_err((number, message, path.into_os_string()))
+    PyOSError::new_err((number, message, path.into_os_string(), number))
+}
+
+/// For a number of C's, which on Windows is not the system's.
+fn c_error(errno: i32, message: &'static str, path: PathBuf) -> PyErr {
+    PyOSError::new_err((errno, message, path.into_os_string()))
 }
 
 /// The error of a read that is not the library's own.
@@ -45,10 +51,10 @@ fn raised_by_source(raised: PyErr, message: String) -> PyErr {
 pub fn exception(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
-        Error::NotFound { path, .. } => os_error(libc::ENOENT, None, path),
+        Error::NotFound { path, .. } => c_error(libc::ENOENT, "No such file or directory", path),
         Error::NotAFile {
             path, folder: true, ..
-        } => os_error(libc::EISDIR, None, path),
+        } => c_error(libc::EISDIR, "Is a directory", path),
         Error::Io {
             path,
             action,

@@ -6,13 +6,13 @@ each other's checksums, so a mixed copy can be found only by asking the file sys
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from twopage._system import locked
 from twopage._threads import map_in_threads
 
 if TYPE_CHECKING:
@@ -63,14 +63,9 @@ def download(filesystem: FileSystem, path: str, cache: Path, max_bytes: int | No
             digest = hashlib.sha256(repr((path, version)).encode()).hexdigest()
             local = cache / f"twopage-{digest[:32]}.tp"
             cache.mkdir(parents=True, exist_ok=True)
-            with local.with_suffix(".lock").open("a") as lock:
-                fcntl.flock(lock, fcntl.LOCK_EX)
-                try:
-                    if local.exists() or _copy_version(file, version, filesystem, path, local):
-                        return local
-                finally:
-                    # Closing would not release it if another thread has forked meanwhile.
-                    fcntl.flock(lock, fcntl.LOCK_UN)
+            with locked(local.with_suffix(".lock")):
+                if local.exists() or _copy_version(file, version, filesystem, path, local):
+                    return local
     raise OSError(f"{path}: it was replaced during each of {ATTEMPTS} downloads; try again")
 
 

@@ -25,6 +25,7 @@ from twopage._index import Index, Snapshot
 from twopage._input import PathLike, absolute
 from twopage._ranges import file_source, is_fsspec
 from twopage._secrets import hiding_secrets, is_http
+from twopage._system import from_uri_path, sync_name
 
 if TYPE_CHECKING:
     from pyarrow.fs import FileSystem
@@ -52,7 +53,7 @@ class Location:
         if filesystem is not None:
             name = name.partition("://")[2] or name
         elif name.startswith("file:///"):
-            name = unquote(name.removeprefix("file://"), errors="surrogateescape")
+            name = from_uri_path(unquote(name.removeprefix("file://"), errors="surrogateescape"))
         elif "://" in name:
             import pyarrow.fs
 
@@ -62,7 +63,7 @@ class Location:
         while filesystem is not None and filesystem.type_name == "subtree":
             filesystem, name = filesystem.base_fs, filesystem.base_path + name.lstrip("/")
         if filesystem is None or filesystem.type_name == "local":
-            return Location(str(absolute(name)))
+            return Location(absolute(name).as_posix())
         return Location(name.rstrip("/"), filesystem)
 
     @staticmethod
@@ -160,11 +161,7 @@ class Location:
                 temporary.replace(local)
             finally:
                 temporary.unlink(missing_ok=True)
-            folder = os.open(local.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            sync_name(local)
 
     @contextmanager
     def writing(self, scratch: str | None) -> Iterator[Path]:

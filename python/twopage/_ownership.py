@@ -13,6 +13,8 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from twopage._system import after_fork
+
 # A thread of a pool hands its writer on, and cannot be told from one that has kept it. So it gives
 # another thread this long to use the writer.
 HANDOVER_SECONDS = 5.0
@@ -47,7 +49,7 @@ class Claim:
 
 
 _claims: weakref.WeakValueDictionary[int, Claim] = weakref.WeakValueDictionary()
-os.register_at_fork(after_in_child=_claims.clear)
+after_fork(_claims.clear)
 
 
 def _claim_here(real_path: str) -> Claim | None:

@@ -159,10 +159,12 @@ impl BuildOptions {
         } else {
             rebuild(settings, &inputs, to)?
         };
-        let Some((_lock, old)) = locked else {
+        let Some((lock, old)) = locked else {
             return options.publish(index, &duplicates, Existing::Replace);
         };
-        let report = options.publish(index, &duplicates, Existing::ReplaceLocked(&old))?;
+        let mut close = lock.closer();
+        let existing = Existing::ReplaceLocked(old, &mut close);
+        let report = options.publish(index, &duplicates, existing)?;
         to.sync_folder(Barrier::NewName).map(|()| report)
     }
 }
@@ -182,6 +184,7 @@ fn lock_if_input(
         };
         let is_input = |found, input| Ok::<_, Error>(found || output.is_at(input)?);
         if inputs.iter().try_fold(false, is_input)? {
+            drop(output);
             let (lock, old) = to.lock(&mut callbacks)?;
             if old.is_current()? {
                 return Ok(Some((lock, old)));

@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use super::hints;
+use super::system::hints;
 
 /// How long a reading of the count holds. It is about one read from a solid-state disk, so
 /// needless requests cost about as much as the read that set them off. Reading the count takes

@@ -3,10 +3,10 @@
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-use rustix::io::Errno;
+use std::time::{Duration, Instant};
 
 use super::os::OsDisk;
+use super::system::lock_needs_write_access;
 use super::{Access, Barrier, Disk, DiskFile, FileId, Kind, Permissions, fork};
 use crate::callbacks::{Callbacks, STOP_POLL};
 use crate::format::{FaultAt, PageSize, Params};
@@ -112,17 +112,19 @@ impl Location {
 
     /// Opens the file and waits for its writer's lock. It may have been replaced by then.
     pub fn lock(&self, callbacks: &mut Callbacks) -> Result<(Lock, Handle)> {
+        let start = Instant::now();
         let mut lock = |access| loop {
             let handle = self.open(access)?;
             if let Some(lock) = handle.lock(callbacks)? {
                 return Ok((lock, handle));
             }
+            // Whoever has reserved the file can replace it only while it is closed.
+            drop(handle);
+            callbacks.sleep(start, Duration::MAX)?;
         };
         // A read-only file can be replaced, but NFS locks only what is open for writing.
         lock(Access::Lock).or_else(|error| match error {
-            Error::Io { cause, .. } if Errno::from_io_error(&cause) == Some(Errno::BADF) => {
-                lock(Access::Write)
-            }
+            Error::Io { cause, .. } if lock_needs_write_access(&cause) => lock(Access::Write),
             error => Err(error),
         })
     }
@@ -205,6 +207,14 @@ impl Handle {
         self.is_at(&self.location)
     }
 
+    /// The same open file, with the identity of none. A refresh from it opens the path again.
+    pub fn never_current(&self) -> Self {
+        Self {
+            id: FileId(u64::MAX, u128::MAX),
+            ..self.clone()
+        }
+    }
+
     pub fn is_at(&self, location: &Location) -> Result<bool> {
         Ok(location.current()? == Some(self.id))
     }
@@ -242,14 +252,22 @@ impl Handle {
     }
 
     pub fn try_lock(&self) -> Result<Option<Lock>> {
-        self.take_lock(false)
+        match self.take_lock(false)? {
+            Some(_lock) if self.is_reserved()? => Ok(None),
+            lock => Ok(lock),
+        }
     }
 
-    /// Waits for the writer's lock. `None` if the path is found to name another file first.
+    /// Waits for the writer's lock. `None` if the path is found to name another file first, or if
+    /// the file is [reserved](DiskFile::reserve).
     pub fn lock(&self, callbacks: &mut Callbacks) -> Result<Option<Lock>> {
         let mut block = false;
         loop {
             let lock = self.take_lock(block)?;
+            if lock.is_some() && self.is_reserved()? {
+                drop(lock);
+                return callbacks.waiting().map(|()| None);
+            }
             if lock.is_some() || !self.is_current()? {
                 return Ok(lock);
             }
@@ -260,6 +278,10 @@ impl Handle {
                 None => block = true,
             }
         }
+    }
+
+    fn is_reserved(&self) -> Result<bool> {
+        (self.file.is_reserved()).map_err(self.location.failed("take the writer's lock"))
     }
 
     fn take_lock(&self, wait: bool) -> Result<Option<Lock>> {
@@ -273,6 +295,17 @@ impl Handle {
 
 /// The writer's lock on one file.
 pub(crate) struct Lock(Arc<dyn DiskFile>);
+
+impl Lock {
+    /// For a holder that has nothing else of the file. Calling or dropping it releases the lock.
+    pub fn closer(self) -> impl FnMut() -> Result<()> {
+        let mut lock = Some(self);
+        move || {
+            drop(lock.take());
+            Ok(())
+        }
+    }
+}
 
 impl Drop for Lock {
     fn drop(&mut self) {

@@ -10,27 +10,19 @@ use std::io;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-use memmap2::{Advice, MmapOptions, MmapRaw};
+use memmap2::{MmapOptions, MmapRaw};
 
+use super::system::hints;
 use crate::format::header::HEADERS_LEN;
 use crate::format::{PageNo, PageSize};
 
 /// Read-only, and perhaps longer than the file.
 pub(crate) struct Mapping(MmapRaw);
 
-/// While Linux unmaps pages, every other thread that maps or unmaps memory waits, as an allocator
-/// does. For a large file in small pages that is a long wait, so the pages go a few at a time first.
-#[cfg(target_os = "linux")]
 impl Drop for Mapping {
     fn drop(&mut self) {
-        const STEP: usize = 16 << 20;
-        let (map, advice) = (&self.0, memmap2::UncheckedAdvice::DontNeed);
-        for start in (0..map.len()).step_by(STEP) {
-            let len = STEP.min(map.len() - start);
-            // SAFETY: the range lies inside the mapping, and no slice of that is left. The mapping
-            // is shared, so the file and its cached pages stay as they are.
-            let _ = unsafe { map.unchecked_advise_range(advice, start, len) };
-        }
+        // SAFETY: the mapping is shared, and each slice of it borrows a region that holds it.
+        unsafe { hints::before_unmapping(&self.0) };
     }
 }
 
@@ -44,8 +36,7 @@ impl Memory {
     pub fn map(file: &File, len: u64) -> io::Result<Self> {
         let len = usize::try_from(len).map_err(|_| io::ErrorKind::FileTooLarge)?;
         let map = MmapOptions::new().len(len).map_raw_read_only(file)?;
-        // Read-ahead can turn one page into megabytes. Lookups are right without the advice too.
-        let _ = map.advise(Advice::Random);
+        hints::no_read_ahead(&map);
         Ok(Self::Mapped(Arc::new(Mapping(map))))
     }
 
@@ -149,11 +140,7 @@ impl Region {
     pub fn populate(&self, offset: u64, len: u64) {
         let len = len.min(self.len.saturating_sub(offset));
         if let (Memory::Mapped(map), 1..) = (&self.memory, len) {
-            #[cfg(target_os = "linux")]
-            let advice = Advice::PopulateRead;
-            #[cfg(not(target_os = "linux"))]
-            let advice = Advice::WillNeed;
-            let _ = map.0.advise_range(advice, offset as usize, len as usize);
+            hints::populate(&map.0, offset as usize, len as usize);
         }
     }
 

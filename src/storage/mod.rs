@@ -2,43 +2,52 @@
 //!
 //! Every call to the system goes through [`Disk`] and [`DiskFile`], so that tests can fail any of
 //! them and cut the power between any two.
+//!
+//! `unix` and `windows` have the same items, and hold all that differs between the systems.
 
-mod acl;
 pub(crate) mod appender;
-mod compaction_lock;
+mod compaction;
 pub(crate) mod disk_activity;
 mod early_sync;
-mod failed_compaction;
-pub(crate) mod fork;
 pub(crate) mod headers;
-mod hints;
 pub(crate) mod interrupt;
 mod location;
 pub(crate) mod memory;
 pub(crate) mod os;
-mod os_file;
-mod path;
-mod permissions;
 pub(crate) mod publish;
 pub(crate) mod read_ahead;
-mod replaceable;
 pub(crate) mod scratch;
 mod staged;
-mod temporary;
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
 
+#[cfg(not(any(unix, windows)))]
+compile_error!("twopage needs Unix or Windows: it maps and locks files");
+
+use std::any::Any;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use compaction_lock::CompactionLock;
-pub(crate) use failed_compaction::FailedCompaction;
+pub(crate) use compaction::{CompactionLock, FailedCompaction};
 pub(crate) use location::{Handle, Location, Lock};
 use memory::Memory;
-pub(crate) use os_file::read_at;
-use permissions::Permissions;
+pub(crate) use os::read_at;
+use system::Permissions;
+pub(crate) use system::fork;
+#[cfg(unix)]
+use unix as system;
+#[cfg(windows)]
+use windows as system;
 
 fn random() -> io::Result<u64> {
     getrandom::u64().map_err(|error| io::Error::other(error.to_string()))
+}
+
+fn advise(error: io::Error, advice: &str) -> io::Error {
+    io::Error::new(error.kind(), format!("{error}; {advice}"))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +60,7 @@ pub(crate) enum Access {
 
 /// Tells one open file from another, whatever their names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct FileId(pub u64, pub u64);
+pub(crate) struct FileId(pub u64, pub u128);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -59,6 +68,26 @@ pub(crate) enum Kind {
     Folder,
     Special,
 }
+
+/// Who may open a temporary file.
+#[derive(Clone, Copy)]
+enum Visibility {
+    Private,
+    /// Whoever may open any other new file in its folder.
+    Usual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Renamed {
+    Done,
+    /// The system refused because the old file is open. Nothing has changed.
+    #[cfg_attr(unix, allow(dead_code))]
+    InUse,
+}
+
+/// Keeps writers out of a file that its holder has closed. It ends when it is dropped, or with its
+/// process.
+pub(crate) type Reservation = Box<dyn Any>;
 
 /// Why a sync is made. The crash tests leave out each in turn, to show that each is needed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,6 +117,10 @@ pub(crate) trait Disk: Send + Sync {
     /// A file beside `path` that never has a name.
     fn scratch(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>>;
     fn sync_folder(&self, path: &Path, why: Barrier) -> io::Result<()>;
+    /// Whether [`Staged::replace`] never gives [`Renamed::InUse`].
+    fn replaces_open_files(&self) -> bool {
+        true
+    }
 }
 
 pub(crate) trait DiskFile: Send + Sync {
@@ -101,6 +134,14 @@ pub(crate) trait DiskFile: Send + Sync {
     /// Takes the writer's lock, and returns true if it did. With `wait` it always does.
     fn lock(&self, wait: bool) -> io::Result<bool>;
     fn unlock(&self) -> io::Result<()>;
+    /// For the holder of the writer's lock, after [`Renamed::InUse`].
+    fn reserve(&self) -> io::Result<Reservation> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+    /// For whoever has just taken the writer's lock, and must release it again if this is true.
+    fn is_reserved(&self) -> io::Result<bool> {
+        Ok(false)
+    }
     fn permissions(&self) -> io::Result<Option<Permissions>> {
         Ok(None)
     }
@@ -140,5 +181,5 @@ pub(crate) trait Staged: Send + Sync {
     /// Takes the name, or fails with [`io::ErrorKind::AlreadyExists`].
     fn link(&mut self) -> io::Result<()>;
     /// Takes the name from the file that has it, atomically.
-    fn replace(&mut self) -> io::Result<()>;
+    fn replace(&mut self) -> io::Result<Renamed>;
 }

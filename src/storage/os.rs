@@ -1,20 +1,18 @@
 //! The real file system.
 
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::io::Errno;
-
-use super::os_file::{OsFile, or_plain_fsync};
-use super::path::{Base, OsPath};
-use super::permissions::Permissions;
 use super::staged::OsStaged;
-use super::{Access, Barrier, Disk, DiskFile, Kind, Staged, temporary};
+use super::system::{self, OsFile, OsPath, Permissions, temporary};
+use super::{Access, Barrier, Disk, DiskFile, Kind, Staged, Visibility};
 
 #[derive(Default)]
 pub(crate) struct OsDisk {
-    base: Base,
+    /// It says where relative paths start.
+    origin: OsPath,
     /// For a new file that replaces none.
     permissions: Option<Permissions>,
 }
@@ -22,15 +20,19 @@ pub(crate) struct OsDisk {
 impl OsDisk {
     /// The disk, and a path on it that means what `path` means now, whatever the working folder.
     pub(super) fn resolve(path: &Path, permissions: Option<Permissions>) -> (Self, PathBuf) {
-        let OsPath { base, path } = OsPath::new(path);
-        (Self { base, permissions }, path)
+        let mut origin = OsPath::new(path);
+        let path = std::mem::take(&mut origin.path);
+        (
+            Self {
+                origin,
+                permissions,
+            },
+            path,
+        )
     }
 
     fn at(&self, path: &Path) -> OsPath {
-        OsPath {
-            base: self.base.clone(),
-            path: path.to_owned(),
-        }
+        self.origin.with_path(path.to_owned())
     }
 }
 
@@ -51,22 +53,27 @@ impl Disk for OsDisk {
     fn scratch(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
         // Not the system's temporary folder, which is often memory.
         let target = self.at(path).follow_links()?;
-        let (file, _name) = temporary::create(&target, temporary::PRIVATE)?;
+        let (file, _name) = temporary::create(&target, Visibility::Private)?;
         Ok(Arc::new(OsFile::new(file)))
     }
 
     fn sync_folder(&self, path: &Path, why: Barrier) -> io::Result<()> {
-        // The count of a file's links is its own metadata, and was zero at its last sync.
-        if why == Barrier::NewName
-            && let Ok(file) = self.open(path, Access::Read)
-        {
-            file.sync(why)?;
-        }
-        let folder = self.at(path).follow_links()?.folder().open(Access::Read)?;
-        match or_plain_fsync(&folder, folder.sync_all()) {
-            // The file system has no such operation, so there is nothing more to ask of it.
-            Err(error) if Errno::from_io_error(&error) == Some(Errno::INVAL) => Ok(()),
-            result => result,
+        system::sync_folder(&self.at(path), why)
+    }
+
+    fn replaces_open_files(&self) -> bool {
+        system::REPLACES_OPEN_FILES
+    }
+}
+
+/// Fills `buffer`, unless the file ends first. Returns the number of bytes read.
+pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    let mut done = 0;
+    while done < buffer.len() {
+        match system::read_some(file, &mut buffer[done..], offset + done as u64)? {
+            0 => break,
+            read => done += read,
         }
     }
+    Ok(done)
 }

@@ -1,13 +1,21 @@
 //! Giving a finished file its name: atomically, durably, and never during a transaction.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
+use std::time::{Duration, Instant};
 
 use zerocopy::IntoBytes;
 
-use super::{Barrier, Handle, Location, Staged};
+use super::{Barrier, Handle, Location, Renamed, Staged};
 use crate::callbacks::Callbacks;
 use crate::format::header::Header;
 use crate::{Error, Result};
+
+/// How long a rename is tried again while the old file is open, as it may be in a virus scanner.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Releases the lock of a file that is to be replaced, and closes the caller's handles and mappings of
+/// it. It is called only where the system refuses to replace an open file.
+pub(crate) type Close<'a> = &'a mut dyn FnMut() -> Result<()>;
 
 /// What to do about a file that already has the name.
 pub(crate) enum Existing<'a> {
@@ -16,7 +24,7 @@ pub(crate) enum Existing<'a> {
     Replace,
     /// Replace this one, whose lock the caller holds. The caller then syncs the folder, since
     /// it must write no more if that fails.
-    ReplaceLocked(&'a Handle),
+    ReplaceLocked(Handle, Close<'a>),
 }
 
 /// An index file that is being written. No one else can see it, and dropping it removes it.
@@ -61,11 +69,10 @@ impl NewFile {
                     path: location.name(),
                 });
             }
-            Existing::ReplaceLocked(old) if self.replace(old)? => return Ok(()),
-            Existing::ReplaceLocked(_) => {
-                return Err(Error::Replaced {
-                    path: location.name(),
-                });
+            Existing::ReplaceLocked(old, close) => {
+                let is_replaced = self.replace(old, close, callbacks)?;
+                let path = location.name();
+                return is_replaced.then_some(()).ok_or(Error::Replaced { path });
             }
             Existing::Replace => {
                 let mut callbacks = callbacks.clone();
@@ -78,7 +85,7 @@ impl NewFile {
     /// Returns false if another file took the name meanwhile, or the old one lost it.
     fn try_to_take_name(&mut self, callbacks: &mut Callbacks) -> Result<bool> {
         match self.handle.location.lock(callbacks) {
-            Ok((_lock, old)) => self.replace(&old),
+            Ok((lock, old)) => self.replace(old, &mut lock.closer(), callbacks),
             // If the name is taken and still leads nowhere, trying again would never end.
             Err(Error::NotFound { path }) => match self.link()? {
                 false if self.handle.location.current()?.is_none() => Err(Error::Replaced { path }),
@@ -98,14 +105,33 @@ impl NewFile {
         }
     }
 
-    fn replace(&mut self, old: &Handle) -> Result<bool> {
+    /// Returns false if `old` has lost the name.
+    fn replace(&mut self, old: Handle, close: Close<'_>, callbacks: &Callbacks) -> Result<bool> {
         old.check_not_inherited()?;
         if !old.is_current()? {
             return Ok(false);
         }
-        self.staged
-            .replace()
-            .map_err(old.location.failed("replace it"))?;
-        Ok(true)
+        let (location, id) = (old.location.clone(), old.id);
+        let failed = location.failed("replace it");
+        if self.staged.replace().map_err(&failed)? == Renamed::Done {
+            return Ok(true);
+        }
+        // Even the lock keeps the file open, so a reservation takes its place.
+        let _reservation = old.file.reserve().map_err(&failed)?;
+        drop(old);
+        close()?;
+        let start = Instant::now();
+        while location.current()? == Some(id) {
+            if self.staged.replace().map_err(&failed)? == Renamed::Done {
+                return Ok(true);
+            }
+            if start.elapsed() > PATIENCE {
+                let why = "another program has it open, or this one has a snapshot of it; \
+                           close that and try again";
+                return Err(failed(io::Error::new(ErrorKind::ResourceBusy, why)));
+            }
+            callbacks.sleep(start, PATIENCE)?;
+        }
+        Ok(false)
     }
 }

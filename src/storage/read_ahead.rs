@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::DiskFile;
 use super::appender::HUGE_CHUNK as CHUNK;
-use super::hints::disk_reads;
 use super::memory::Region;
+use super::system::hints::disk_reads;
 use crate::format::header::HEADERS_LEN;
 
 /// How many chunks past the one in use have been asked for.

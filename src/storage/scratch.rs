@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use memmap2::MmapMut;
 
+use super::system::hints;
 use super::{DiskFile, Handle, Location};
 use crate::{Error, Result};
 
@@ -170,9 +171,5 @@ impl Scratch {
 }
 
 fn slab(len: usize) -> io::Result<MmapMut> {
-    let slab = MmapMut::map_anon(len)?;
-    // A large slab then takes one page fault for each 2 MiB. It works without the advice too.
-    #[cfg(target_os = "linux")]
-    let _ = slab.advise(memmap2::Advice::HugePage);
-    Ok(slab)
+    MmapMut::map_anon(len).inspect(hints::use_huge_pages)
 }

@@ -1,16 +1,11 @@
 //! A new index on the real file system, up to the moment at which it gets its name.
 
 use std::io::{self, ErrorKind};
-use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use rustix::fs::Mode;
-
-use super::os_file::OsFile;
-use super::path::OsPath;
-use super::permissions::Permissions;
-use super::temporary::{self, PRIVATE, TemporaryName};
-use super::{Access, Barrier, DiskFile, Staged, replaceable};
+use super::system::temporary::{self, TemporaryName};
+use super::system::{OsFile, OsPath, Permissions, replaceable};
+use super::{Access, Barrier, DiskFile, Renamed, Staged, Visibility, advise};
 
 pub(super) struct OsStaged {
     new: Arc<OsFile>,
@@ -26,18 +21,14 @@ impl OsStaged {
     /// If there is no file at `path` to take permissions from, it gets `permissions`.
     pub fn new(path: OsPath, permissions: Option<Permissions>) -> io::Result<Self> {
         let target = path.follow_links()?;
-        // The sync of the folder needs this, and would fail only at the end of a long build.
-        target.folder().open(Access::Read)?;
-        if target.path.as_os_str().as_bytes().ends_with(b"/") {
-            return Err(ErrorKind::IsADirectory.into());
-        }
+        replaceable::check_name(&target)?;
         // Its group and its folder's default ACL could let in users whom the old file keeps out.
-        let mode = if permissions.is_some() || target.kind().is_ok() {
-            PRIVATE
+        let visibility = if permissions.is_some() || target.kind().is_ok() {
+            Visibility::Private
         } else {
-            Mode::from_raw_mode(0o666)
+            Visibility::Usual
         };
-        let (file, name) = temporary::create(&target, mode)?;
+        let (file, name) = temporary::create(&target, visibility)?;
         Ok(Self {
             new: Arc::new(OsFile::new(file)),
             name,
@@ -61,7 +52,11 @@ impl OsStaged {
     fn old_permissions(&self) -> io::Result<Option<Permissions>> {
         match self.target.open(Access::Read) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            old => Permissions::of(&old.map_err(replaceable::explain_open)?).map(Some),
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(advise(
+                error,
+                "it must be readable to be locked, so make it readable or remove it",
+            )),
+            old => Permissions::of(&old?).map(Some),
         }
     }
 }
@@ -92,19 +87,18 @@ impl Staged for OsStaged {
 
     fn link(&mut self) -> io::Result<()> {
         self.check_target()?;
-        temporary::link(&self.new.file, self.name.as_ref(), &self.target)?;
+        temporary::link(&self.new.file, &mut self.name, &self.target)?;
         self.name = None;
         Ok(())
     }
 
-    fn replace(&mut self) -> io::Result<()> {
+    fn replace(&mut self) -> io::Result<Renamed> {
         self.check_target()?;
         // They can have changed during the sync, or the wait for the lock.
         if self.old_permissions()? != self.permissions {
             self.inherit()?;
             self.new.sync(Barrier::NewFile)?;
         }
-        temporary::replace(&self.new.file, self.name.take(), &self.target)
-            .map_err(replaceable::explain_rename)
+        temporary::replace(&self.new.file, &mut self.name, &self.target)
     }
 }

@@ -23,10 +23,13 @@ pub(super) enum Purpose {
 pub(super) fn admit(owner: &Arc<EventOnDrop>, purpose: Purpose) -> Result<Writer> {
     let (shared, mut callbacks) = (&owner.shared, owner.shared.options.callbacks.clone());
     let mut may_compact = purpose == Purpose::Commit;
+    let began = Instant::now();
     loop {
         shared.state.write(&mut callbacks)?;
         let lock = |handle: &Handle| handle.lock(&mut callbacks);
         let Some(writer) = Writer::start(shared, Some(owner), lock)? else {
+            // Another program has reserved the file.
+            callbacks.sleep(began, UNTIL_THE_END)?;
             continue;
         };
         let pause = pause(&writer, purpose);

@@ -130,6 +130,7 @@ impl Batch {
     ///
     /// If its puts reach most blocks of a file with no extents, and a compaction would be due after
     /// them, this writes a new file in place of the old one, unless [`StoreOptions::auto_compact`] is off.
+    /// On Windows it always appends, and the compaction follows.
     ///
     /// # Errors
     ///
@@ -140,13 +141,14 @@ impl Batch {
         let base = Arc::clone(&writer.newest);
         let callbacks = writer.shared().options.callbacks.clone();
         let progress = |done, total| callbacks.progress(done, total);
-        // Where no new file can be made, the changes are appended.
+        // Where no new file can be made, or a reader could stop its rename, the changes are appended.
         if writer.shared().options.auto_compact
+            && writer.handle.location.disk.replaces_open_files()
             && changes.should_rewrite(&base)
             && let Ok(file) = NewFile::create(&writer.handle.location)
         {
             let (index, report) = changes.rewrite(&base, file, &progress)?;
-            writer.replace(index, &callbacks)?;
+            writer.replace(index, &callbacks, || ())?;
             // The changes are durable, so no later error may pass for that of the commit.
             if let Err(error) = writer.shared().refresh() {
                 *writer.shared().compaction_error.lock() = Some(error);

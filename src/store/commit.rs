@@ -10,7 +10,7 @@ use super::state::Event;
 use crate::callbacks::Callbacks;
 use crate::format::header::{HEADER_LEN, Header, RawHeader};
 use crate::loader::NewIndex;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Backing, Snapshot};
 use crate::storage::headers::Headers;
 use crate::storage::publish::Existing;
 use crate::storage::{Barrier, Handle, Lock};
@@ -19,7 +19,7 @@ use crate::{Error, Result};
 /// The sole right to change a file, and that file's newest commit.
 pub(super) struct Writer {
     /// Dropped before the turn ends: the next thread locks the same descriptor.
-    _lock: Lock,
+    lock: Option<Lock>,
     turn: EventOnDrop,
     pub handle: Handle,
     header_state: HeaderState,
@@ -83,7 +83,9 @@ impl Writer {
                 shared.refresh().map(|_| known.drop_on_a_thread())?;
                 continue;
             }
-            let Some(lock) = lock else { return Ok(None) };
+            if lock.is_none() {
+                return Ok(None);
+            }
             let found = Headers::read(&handle)?;
             let newest = known
                 .advanced(found.newest(&handle.location)?)?
@@ -91,7 +93,7 @@ impl Writer {
             shared.install(&newest);
             newest.check_writable()?;
             return Ok(Some(Self {
-                _lock: lock,
+                lock,
                 turn,
                 handle,
                 header_state: HeaderState::of(&found, &newest.header),
@@ -184,10 +186,32 @@ impl Writer {
             .write_at(header.encode().as_bytes(), HEADER_LEN as u64)
     }
 
-    /// In place of a commit: renames `index` over the file, durably.
-    pub fn replace(&self, index: NewIndex, callbacks: &Callbacks) -> Result<()> {
-        index.publish(Existing::ReplaceLocked(&self.handle), callbacks)?;
-        self.sync_folder(Barrier::NewName)
+    /// In place of a commit: renames `index` over the file, durably. The writer can then only be
+    /// dropped.
+    ///
+    /// Where the system refuses to replace an open file, `index` must have the records of the newest
+    /// commit, and `close` must drop whatever else the caller has of the file.
+    pub fn replace(
+        &mut self,
+        index: NewIndex,
+        callbacks: &Callbacks,
+        mut close: impl FnMut(),
+    ) -> Result<()> {
+        let (old, new, header) = (
+            self.handle.clone(),
+            index.file.handle.never_current(),
+            index.header.clone(),
+        );
+        let mut close_all = || {
+            let copy = Snapshot::from_header(Backing::File(new.clone()), header.clone(), None)?;
+            close();
+            (self.lock, self.handle, self.newest) = (None, new.clone(), Arc::new(copy));
+            self.shared().start_replacing(&self.newest);
+            Ok(())
+        };
+        let published = index.publish(Existing::ReplaceLocked(old, &mut close_all), callbacks);
+        let replaced = published.and_then(|()| self.sync_folder(Barrier::NewName));
+        replaced.and(self.shared().end_replacing())
     }
 
     fn sync_folder(&self, why: Barrier) -> Result<()> {

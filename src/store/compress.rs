@@ -6,7 +6,7 @@ use crate::snapshot::Snapshot;
 use crate::{Fault, Result};
 
 /// It holds the writer's lock throughout, so it has no commits to catch up with.
-pub(super) fn compress(writer: Writer) -> Result<()> {
+pub(super) fn compress(mut writer: Writer) -> Result<()> {
     let (options, location) = (&writer.shared().options, &writer.handle.location);
     // A snapshot of its own checks every page again, so no damage gets a fresh checksum.
     let (backing, header) = (writer.newest.backing.clone(), &writer.newest.header);
@@ -21,6 +21,8 @@ pub(super) fn compress(writer: Writer) -> Result<()> {
     if (before.records, before.values) != (after.records, after.values) {
         return Err(old.damaged(Fault::Counts.at(0)));
     }
-    writer.replace(index, &options.callbacks)?;
+    drop(old);
+    let callbacks = options.callbacks.clone();
+    writer.replace(index, &callbacks, || ())?;
     writer.shared().refresh().map(drop)
 }

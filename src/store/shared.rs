@@ -2,6 +2,7 @@
 
 use std::mem::replace;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
 use parking_lot::{Mutex, RwLock, RwLockUpgradableReadGuard};
@@ -22,6 +23,8 @@ pub(super) struct Shared {
     pub last_commit: Mutex<(Instant, u64)>,
     pub compaction_error: Mutex<Option<Error>>,
     current: RwLock<Arc<Snapshot>>,
+    /// Whether the store has closed its file, to replace it with that of `current`.
+    is_replacing: AtomicBool,
 }
 
 /// Applies an event when it is dropped, except in a forked child: that has no part in what its
@@ -66,6 +69,7 @@ impl Shared {
             last_commit: Mutex::new((Instant::now(), 0)),
             compaction_error: Mutex::default(),
             current: RwLock::new(Arc::new(snapshot)),
+            is_replacing: AtomicBool::new(false),
         }
     }
 
@@ -82,6 +86,10 @@ impl Shared {
     /// Readers are held up only while the pointer is swapped, never by I/O or by an unmapping.
     pub fn refresh(&self) -> Result<bool> {
         let current = self.current.upgradable_read();
+        // No one can commit meanwhile.
+        if self.is_replacing.load(SeqCst) {
+            return Ok(false);
+        }
         let Some(newer) = current.refreshed(Access::Write)? else {
             return Ok(false);
         };
@@ -105,5 +113,20 @@ impl Shared {
         let current = self.current.upgradable_read();
         let newest = Arc::clone(newest);
         let _old = replace(&mut *RwLockUpgradableReadGuard::upgrade(current), newest);
+    }
+
+    /// Closes the store's file. Until [`Self::end_replacing`], readers get `copy`, which has the same
+    /// records and is [never current](crate::storage::Handle::never_current).
+    pub fn start_replacing(&self, copy: &Arc<Snapshot>) {
+        self.is_replacing.store(true, SeqCst);
+        self.install(copy);
+    }
+
+    /// If the store has closed its file, opens the one that the path names now.
+    pub fn end_replacing(&self) -> Result<()> {
+        if self.is_replacing.swap(false, SeqCst) {
+            self.refresh()?;
+        }
+        Ok(())
     }
 }

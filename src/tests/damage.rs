@@ -2,11 +2,11 @@
 //! `verify` notices exactly the changes to live bytes.
 
 use std::fs::{self, File};
-use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use super::support::layout::HEADER_LEN;
 use super::support::sample::{Sample, keys};
+use super::support::write_byte;
 use super::support::*;
 use crate::inspect::verify_at;
 use crate::storage::Location;
@@ -98,7 +98,7 @@ fn each_flipped_byte_is_noticed_if_it_is_live_and_gives_no_wrong_answer() {
     let mut rng = fastrand::Rng::with_seed(1);
     for (at, &byte) in layout.bytes.iter().enumerate() {
         let flip = [1 << rng.u8(..8), rng.u8(1..)][rng.usize(..2)];
-        file.write_all_at(&[byte ^ flip], at as u64).unwrap();
+        write_byte(&file, at, byte ^ flip);
         let part = live.iter().find(|part| part.contains(&at));
         assert_eq!(
             trial.reported(),
@@ -110,7 +110,7 @@ fn each_flipped_byte_is_noticed_if_it_is_live_and_gives_no_wrong_answer() {
             part.is_none() || at < 2 * HEADER_LEN,
             "byte {at}"
         );
-        file.write_all_at(&[byte], at as u64).unwrap();
+        write_byte(&file, at, byte);
     }
 }
 
@@ -190,7 +190,6 @@ fn neither_a_commit_nor_a_compaction_gives_damaged_bytes_a_fresh_checksum() {
 
 #[test]
 fn damage_that_comes_after_a_page_was_checked_gets_no_fresh_checksum_either() {
-    use std::os::unix::fs::FileExt;
     let trial = Trial::new();
     let layout = &trial.sample.layout;
     for record in layout.records().filter(|record| record.extent.is_none()) {
@@ -200,7 +199,7 @@ fn damage_that_comes_after_a_page_was_checked_gets_no_fresh_checksum_either() {
         store.snapshot().preload().unwrap();
         let at = record.value.start;
         let file = fs::File::options().write(true).open(&trial.file).unwrap();
-        file.write_all_at(&[bytes[at] ^ 1], at as u64).unwrap();
+        write_byte(&file, at, bytes[at] ^ 1);
 
         assert!(matches!(store.compact(), Err(Error::Damaged { .. })));
         let removed = store.write().unwrap().remove(layout.key(&record));

@@ -8,12 +8,18 @@ mod help;
 mod inspect;
 mod key_files;
 mod merge;
+mod pipes;
+#[cfg(unix)]
 mod process;
 mod sandbox;
 #[path = "../support/server.rs"]
 mod server;
+#[cfg(unix)]
 mod signals;
+#[cfg(unix)]
 mod terminal;
 mod update;
 mod urls;
 mod values;
+#[cfg(windows)]
+mod windows;

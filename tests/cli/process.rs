@@ -1,4 +1,4 @@
-//! The command as a Unix process: pipes, full devices, limits, modes and odd arguments.
+//! The command as a Unix process: full devices, limits, modes and odd arguments.
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
@@ -8,58 +8,11 @@ use rustix::process::geteuid;
 
 use crate::sandbox::{Ran, Sandbox, numbered};
 
-const PRINTERS: [&str; 12] = [
-    "dump i.tp",
-    "dump i.tp --page 2",
-    "get i.tp key1",
-    "get i.tp --from keys",
-    "info i.tp",
-    "stats i.tp --json",
-    "explain i.tp key1",
-    "verify i.tp",
-    "completions bash",
-    "man",
-    "--help",
-    "--version",
-];
-
-fn printing_sandbox() -> Sandbox {
-    let sandbox = Sandbox::with_index(&numbered(100));
-    sandbox.write("keys", "key1\n");
-    sandbox
-}
-
-fn into_closed_pipe(sandbox: &Sandbox, args: &str) -> Ran {
-    let (reader, writer) = std::io::pipe().unwrap();
-    drop(reader);
-    sandbox
-        .command(args)
-        .stdout(writer)
-        .output()
-        .unwrap()
-        .into()
-}
-
-#[test]
-fn a_closed_pipe_ends_quietly() {
-    let sandbox = printing_sandbox();
-    for args in PRINTERS {
-        into_closed_pipe(&sandbox, args).succeeds().says_nothing();
-    }
-}
-
-#[test]
-fn a_closed_pipe_does_not_hide_damage() {
-    let sandbox = printing_sandbox();
-    sandbox.damage("value77");
-    into_closed_pipe(&sandbox, "verify i.tp").exits(1);
-}
-
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_standard_output_is_an_error() {
-    let sandbox = printing_sandbox();
-    for args in PRINTERS {
+    let sandbox = crate::pipes::printing_sandbox();
+    for args in crate::pipes::PRINTERS {
         sandbox
             .shell(&format!("\"$0\" {args} >/dev/full"))
             .fails(&["standard output", "No space left"]);
@@ -69,7 +22,7 @@ fn a_full_standard_output_is_an_error() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_standard_error_changes_no_status() {
-    let sandbox = printing_sandbox();
+    let sandbox = crate::pipes::printing_sandbox();
     for (args, status) in [
         ("build keys -o new.tp", 0),
         ("info gone", 2),

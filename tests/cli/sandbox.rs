@@ -138,14 +138,17 @@ impl Sandbox {
     }
 
     pub fn feed(&self, args: &str, input: impl AsRef<[u8]>) -> Ran {
-        let mut child = self.spawn(args);
-        let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref());
-        std::thread::scope(|scope| {
-            // A command that refuses its input may close the pipe early.
-            scope.spawn(move || stdin.write_all(input).ok());
-            child.into()
-        })
+        feed(self.spawn(args), input.as_ref())
     }
+}
+
+pub fn feed(mut child: Child, input: &[u8]) -> Ran {
+    let mut stdin = child.stdin.take().unwrap();
+    std::thread::scope(|scope| {
+        // A command that refuses its input may close the pipe early.
+        scope.spawn(move || stdin.write_all(input).ok());
+        child.into()
+    })
 }
 
 /// The records of an index built with `flags` from the file `name`, which holds `bytes`.

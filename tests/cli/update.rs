@@ -145,9 +145,10 @@ fn a_command_that_waits_for_the_lock_says_so() {
         ("put i.tp new 1", 3),
         ("delete i.tp key0", 1),
         ("compact i.tp", 2),
-        ("build /dev/null -o i.tp", 0),
+        ("build empty.tsv -o i.tp", 0),
     ] {
         let sandbox = Sandbox::with_index(&numbered(1));
+        sandbox.write("empty.tsv", "");
         let store = twopage::Store::open(sandbox.path("i.tp")).unwrap();
         let mut holder = store.write().unwrap();
         holder.put("held", "1").unwrap();
@@ -159,6 +160,7 @@ fn a_command_that_waits_for_the_lock_says_so() {
         );
         sandbox.run("get i.tp key0").succeeds();
         holder.commit().unwrap();
+        drop(store);
         Ran::from(child).succeeds();
         assert_eq!(sandbox.contents("i.tp").len(), left, "{args}");
     }

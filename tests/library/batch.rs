@@ -1,7 +1,6 @@
 //! `Store::batch`. Random batches are checked against a model in `src/tests/model.rs`.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Mutex};
 
 use twopage::{Error, MAX_KEY_LEN, Store, StoreOptions, inspect};
@@ -70,8 +69,10 @@ fn many_small_batches_split_a_segment_that_keeps_growing() {
     assert_eq!(inspect::verify(&file, |_, _| ()).unwrap().damage, []);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_batch_writes_a_new_file_only_where_a_compaction_would_follow() {
+    use std::os::unix::fs::MetadataExt;
     let (file, mut records) = built(30_000);
     let inode = || fs::metadata(&file).unwrap().ino();
     let (first, fresh) = (inode(), file.bytes().len());

@@ -1,7 +1,6 @@
 //! Automatic compactions: how often they come, and what they keep.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use twopage::{BuildOptions, Error, Index, Store, inspect};
@@ -26,7 +25,6 @@ fn churn_of_large_records_does_not_compact_at_every_commit() {
     let store = Store::open(&path).unwrap();
     let mut compactions = 0;
     for round in 0..60 {
-        let inode = fs::metadata(&path).unwrap().ino();
         let mut txn = store.write().unwrap();
         for key in round * 40..(round + 1) * 40u32 {
             assert!(txn.remove(key.to_le_bytes()).unwrap());
@@ -34,7 +32,7 @@ fn churn_of_large_records_does_not_compact_at_every_commit() {
                 .unwrap();
         }
         txn.commit().unwrap();
-        compactions += u32::from(fs::metadata(&path).unwrap().ino() != inode);
+        compactions += u32::from(inspect::info(&store.snapshot()).unwrap().commits == 0);
     }
     // At three pages a change, 4,800 changes rewrite the file's 2,600 pages about six times.
     assert!((1..=8).contains(&compactions), "{compactions}");

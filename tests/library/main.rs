@@ -20,6 +20,7 @@ mod open_errors;
 #[cfg(target_os = "linux")]
 mod page_cache;
 mod parallel;
+#[cfg(unix)]
 mod permissions;
 mod properties;
 mod remote;
@@ -34,6 +35,8 @@ mod support;
 mod transaction;
 mod values;
 mod verify;
+#[cfg(windows)]
+mod windows;
 mod workloads;
 
 use twopage::{

@@ -1,6 +1,7 @@
 //! `BuildOptions::merge`, and building an index in parts.
 
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 
 use twopage::{BuildOptions, Error, OnDuplicate, Store, inspect, part_number};
@@ -49,6 +50,7 @@ fn indexes_of_any_seed_and_page_size_merge_under_each_policy() {
         built(&options(512).seed(2), &records[3500..]),
         built(&options(65_536).seed(3), &changed),
     ];
+    #[cfg(unix)]
     fs::set_permissions(&inputs[0], PermissionsExt::from_mode(0o600)).unwrap();
     let out = TestFile::small();
     let merge = |policy| {
@@ -79,6 +81,7 @@ fn indexes_of_any_seed_and_page_size_merge_under_each_policy() {
     let info = inspect::info(&out.index()).unwrap();
     assert_eq!((info.page_size, info.fill), (1024, 0.7));
     assert_eq!(out.index().metadata(), b"first");
+    #[cfg(unix)]
     assert_eq!(out.metadata().unwrap().permissions().mode() & 0o777, 0o600);
 
     merge(OnDuplicate::Last).unwrap();
@@ -231,6 +234,7 @@ fn a_part_needs_a_seed_and_a_number_in_range_and_a_merge_needs_an_input() {
     assert!(matches!(error, Error::InvalidOption { .. }));
 }
 
+#[cfg(unix)]
 #[test]
 fn a_merge_into_one_of_its_inputs_keeps_that_files_writers_out_whatever_its_name() {
     let records = with_extents(3000, 512);

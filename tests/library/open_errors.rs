@@ -43,12 +43,17 @@ fn a_missing_file_is_not_found_and_not_created() {
 }
 
 #[test]
-fn a_folder_and_a_socket_are_not_files() {
+fn a_folder_is_not_a_file() {
     let file = TestFile::small();
     let is_folder = |e: &Error| matches!(e, Error::NotAFile { folder: true, .. });
     assert_path_refused(file.folder(), "is a folder", is_folder);
     assert!(is_folder(&Builder::new(file.folder()).unwrap_err()));
+}
 
+#[cfg(unix)]
+#[test]
+fn a_socket_is_not_a_file() {
+    let file = TestFile::small();
     let _socket = std::os::unix::net::UnixListener::bind(&file).unwrap();
     let is_special = |e: &Error| matches!(e, Error::NotAFile { folder: false, .. });
     assert_path_refused(&file, "socket", is_special);

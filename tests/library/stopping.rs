@@ -102,7 +102,7 @@ fn the_large_values_of_one_segment_are_not_all_copied_before_the_first_question(
 }
 
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg(any(target_os = "linux", windows))]
 fn a_compaction_stops_while_it_waits_for_a_transaction_of_its_own_store() {
     use std::sync::{Mutex, OnceLock};
     let large = Vec::from_iter((0..5000).map(|n: u32| (n.to_le_bytes().into(), vec![0; 1000])));

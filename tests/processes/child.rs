@@ -2,7 +2,6 @@
 
 use std::env;
 use std::io::{self, BufRead, BufReader, Lines};
-use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, ChildStdout, Command, Stdio};
 use std::thread::{self, JoinHandle};
@@ -33,10 +32,7 @@ pub struct Child {
 
 impl Child {
     pub fn start(role: &str, path: &Path) -> Self {
-        // With SIGXFSZ ignored, a write past the file-size limit fails as on a full disk.
-        let mut process = Command::new("sh")
-            .args(["-c", r#"trap "" XFSZ; exec "$@""#, "sh"])
-            .arg(env::current_exe().unwrap())
+        let mut process = Command::new(env::current_exe().unwrap())
             .args(["--exact", "child_main", "--ignored", "--nocapture"])
             .env(ROLE, role)
             .env(FILE, path)
@@ -57,10 +53,12 @@ impl Child {
         self.numbers().next().expect("the child has ended")
     }
 
-    /// Sends SIGKILL, and gives what was sent and not yet received.
+    /// Kills it, and gives what was sent and not yet received.
     pub fn kill(mut self) -> Vec<u64> {
         self.process.kill().unwrap();
-        assert_eq!(self.process.wait().unwrap().signal(), Some(9));
+        // A child that has ended by itself has 0, or 101 after a panic.
+        let killed = cfg!(windows).then_some(1);
+        assert_eq!(self.process.wait().unwrap().code(), killed);
         self.numbers().collect()
     }
 

@@ -1,7 +1,8 @@
 //! Compactions of a large file beside writers, builds, readers and each other.
 
-#![cfg(target_os = "linux")]
+#![cfg(any(target_os = "linux", windows))]
 
+use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -294,8 +295,9 @@ fn a_large_value_that_is_damaged_after_its_commit_gets_no_new_checksum() {
             txn.put("large", [7; 5000]).unwrap();
             txn.commit().unwrap();
             assert!(store.snapshot().get("large").unwrap().is_some());
-            let file = std::fs::File::options().write(true).open(&file).unwrap();
-            std::os::unix::fs::FileExt::write_all_at(&file, &[8], start + 1000).unwrap();
+            let mut file = std::fs::File::options().write(true).open(&file).unwrap();
+            file.seek(SeekFrom::Start(start + 1000)).unwrap();
+            file.write_all(&[8]).unwrap();
         }
     });
     let store = store.get_or_init(|| options.open(&path).unwrap());

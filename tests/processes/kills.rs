@@ -1,4 +1,4 @@
-//! SIGKILL takes no acknowledged commit, and leaves nothing to repair.
+//! A kill takes no acknowledged commit, and leaves nothing to repair.
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -74,8 +74,8 @@ fn a_killed_build_leaves_the_old_file_untouched_and_no_other() {
     builder.receive();
     builder.kill();
     assert!(fs::read(&path).unwrap() == before);
-    // Only Linux has files without a name.
-    if cfg!(target_os = "linux") {
+    // Only these systems remove the files of a process that has died.
+    if cfg!(any(target_os = "linux", windows)) {
         assert_no_other_files(&path);
     }
     assert_eq!(HISTORY.advance(&store), 2);

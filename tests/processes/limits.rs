@@ -16,6 +16,8 @@ const HISTORY: History = History { batch: 500 };
 
 /// Runs `work` under each limit. It must fail, and leave the folder as it was.
 fn fails_under(path: &Path, limits: &[u64], work: impl Fn() -> twopage::Result<()>) {
+    // SAFETY: no handler is installed. A write past the limit then fails, and does not kill.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     let before = fs::read(path).unwrap();
     let original = getrlimit(Resource::Fsize);
     for &bytes in limits {

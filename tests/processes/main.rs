@@ -6,10 +6,14 @@ mod file_size;
 mod forks;
 mod history;
 mod kills;
+#[cfg(unix)]
 mod limits;
+#[cfg(unix)]
+mod links;
 mod locks;
 mod paths;
 mod readers;
+mod replacing;
 mod waits;
 mod writers;
 
@@ -27,15 +31,19 @@ fn child_main() {
         "refreshing reader" => readers::read(&path, false),
         "reopening reader" => readers::read(&path, true),
         "counter" => writers::count_beside_another(&path),
+        "brief writer" => replacing::write_and_close(&path),
         "epoch counter" => writers::count_through_rebuilds(&path),
+        #[cfg(unix)]
         "limited commit" => limits::commit(&path),
+        #[cfg(unix)]
         "limited compaction" => limits::compact(&path),
+        #[cfg(unix)]
         "limited build" => limits::build(&path),
         #[cfg(target_os = "linux")]
         "forking compactor" => forks::fork_during_a_compaction(&path),
         #[cfg(target_os = "linux")]
         "forking counter" => forks::count_on_both_sides(&path),
-        #[cfg(target_os = "linux")]
+        #[cfg(any(target_os = "linux", windows))]
         _ if let Some(role) = role.strip_prefix("large file: ") => compaction::play(role, &path),
         _ => panic!("no such role: {role}"),
     }

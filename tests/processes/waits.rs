@@ -1,6 +1,6 @@
 //! Who waits for a compaction that stands still, and what ends the wait.
 
-#![cfg(target_os = "linux")]
+#![cfg(any(target_os = "linux", windows))]
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};

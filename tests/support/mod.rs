@@ -13,6 +13,7 @@ pub mod values;
 
 use std::collections::HashMap;
 use std::fs;
+use std::io::{Seek, SeekFrom, Write};
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
@@ -94,6 +95,12 @@ impl AsRef<Path> for TestFile {
     fn as_ref(&self) -> &Path {
         self
     }
+}
+
+/// Changes one byte of a file, which may be mapped.
+pub fn write_byte(mut file: &fs::File, at: usize, byte: u8) {
+    file.seek(SeekFrom::Start(at as u64)).unwrap();
+    file.write_all(&[byte]).unwrap();
 }
 
 pub fn options(page_size: usize) -> BuildOptions {

@@ -3,9 +3,10 @@
 import errno
 import functools
 import os
-import resource
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+from twopage._system import address_space_limit
 
 
 def explaining_memory_limit(
@@ -18,9 +19,8 @@ def explaining_memory_limit(
         try:
             yield from task(iter(batches))
         except (OSError, MemoryError, RuntimeError) as error:
-            limit, _ = resource.getrlimit(resource.RLIMIT_AS)
-            is_set = "PYSPARK_EXECUTOR_MEMORY_MB" in os.environ and limit != resource.RLIM_INFINITY
-            if not (is_set and _lacks_memory(error)):
+            limit = address_space_limit() if "PYSPARK_EXECUTOR_MEMORY_MB" in os.environ else None
+            if limit is None or not _lacks_memory(error):
                 raise
             raise MemoryError(
                 f"{str(error) or 'out of memory'}; spark.executor.pyspark.memory limits this worker "

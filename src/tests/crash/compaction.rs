@@ -73,6 +73,10 @@ fn each_sync_of_the_new_file_and_its_name_is_needed() {
 
 #[test]
 fn an_error_at_any_call_is_reported_and_loses_no_acknowledged_commit() {
+    fail_each_call();
+}
+
+pub fn fail_each_call() {
     let mut explorer = Explorer::new(13);
     let setup = setup(CompactionMode::Quick, &mut explorer.rng);
     let stages = setup.action.stages(&setup.contents);

@@ -1,11 +1,13 @@
 //! The storage interface over an [`Image`]. It notes each call, keeps an image of each moment at
 //! which a process could stop, and fails the calls that it is told to.
 
+use std::any::Any;
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use fastrand::Rng;
 use parking_lot::{Mutex, MutexGuard};
@@ -14,8 +16,35 @@ use super::image::{Image, Inode, UNIT, prefix};
 use crate::storage::memory::Memory;
 use crate::storage::{
     Access, Barrier, CompactionLock, Disk, DiskFile, FailedCompaction, FileId, Kind, Location,
-    Staged,
+    Renamed, Reservation, Staged,
 };
+
+thread_local! {
+    /// Whether this test's machines refuse to replace an open file and to shorten a mapped one.
+    pub static LIKE_WINDOWS: Cell<bool> = const { Cell::new(false) };
+}
+
+/// What NFS answers to a lock on a file that is not open for writing.
+const EBADF: i32 = 9;
+
+pub type Hook = Box<dyn FnMut() + Send>;
+
+/// For each inode, things that count for as long as they exist.
+#[derive(Default)]
+struct Holders(Vec<(usize, Weak<dyn Any + Send + Sync>)>);
+
+impl Holders {
+    fn add<T: Any + Send + Sync>(&mut self, inode: usize, holder: T) -> Arc<T> {
+        let holder = Arc::new(holder);
+        self.0.retain(|(_, holder)| holder.strong_count() > 0);
+        self.0.push((inode, Arc::downgrade(&holder) as _));
+        holder
+    }
+
+    fn hold(&self, inode: usize) -> bool {
+        (self.0.iter()).any(|(held, holder)| *held == inode && holder.strong_count() > 0)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Call {
@@ -34,6 +63,9 @@ pub enum Call {
     Inherit,
     Link,
     Rename,
+    RefusedRename,
+    Reserve,
+    IsReserved,
 }
 
 /// How far a call had got.
@@ -66,15 +98,25 @@ pub struct State {
     /// The open file that has the compaction lock.
     pub compacting: Option<usize>,
     /// Called before a compaction's calls that it makes without the writer's lock.
-    pub beside_compaction: Option<Box<dyn FnMut() + Send>>,
+    pub beside_compaction: Option<Hook>,
+    /// Called before each try to replace a file that is reserved.
+    pub while_reserved: Option<Hook>,
     /// How many of the commits beside a compaction have returned.
     pub acknowledged: usize,
     /// For each inode, how much of it a snapshot may have borrowed.
     mapped: HashMap<usize, usize>,
+    like_windows: bool,
+    files: Holders,
+    mappings: Holders,
+    reservations: Holders,
     rng: Rng,
 }
 
 impl State {
+    pub fn is_reserved(&self) -> bool {
+        (self.image.named()).is_some_and(|inode| self.reservations.hold(inode))
+    }
+
     fn enter(&mut self, call: Call) -> io::Result<()> {
         self.calls.push(call);
         if self.failing.contains(&(self.calls.len() - 1)) {
@@ -129,8 +171,13 @@ impl Machine {
             locks: HashMap::new(),
             compacting: None,
             beside_compaction: None,
+            while_reserved: None,
             acknowledged: 0,
             mapped: HashMap::new(),
+            like_windows: LIKE_WINDOWS.get(),
+            files: Holders::default(),
+            mappings: Holders::default(),
+            reservations: Holders::default(),
             rng: Rng::with_seed(seed),
         })))
     }
@@ -153,12 +200,17 @@ impl Machine {
     }
 
     fn let_others_run(&self) {
-        let mut state = self.state();
+        let state = self.state();
         let is_unlocked = state.compacting.is_some() && state.locks.is_empty();
-        if let Some(mut other) = state.beside_compaction.take_if(|_| is_unlocked) {
-            drop(state);
-            other();
-            self.state().beside_compaction = Some(other);
+        drop(state);
+        self.run_if(is_unlocked, |state| &mut state.beside_compaction);
+    }
+
+    fn run_if(&self, is_due: bool, place: fn(&mut State) -> &mut Option<Hook>) {
+        let hook = place(&mut self.state()).take_if(|_| is_due);
+        if let Some(mut hook) = hook {
+            hook();
+            *place(&mut self.state()) = Some(hook);
         }
     }
 
@@ -168,25 +220,28 @@ impl Machine {
     }
 
     fn file(&self, inode: usize, access: Access) -> Arc<File> {
-        Arc::new(File {
+        let file = File {
             machine: self.clone(),
             inode,
             access,
             last_failure: Mutex::default(),
-        })
+        };
+        self.state().files.add(inode, file)
     }
 
     fn create(&self, call: Call) -> io::Result<Arc<File>> {
-        let inodes = &mut self.enter(call)?.image.inodes;
-        inodes.push(Inode::default());
-        Ok(self.file(inodes.len() - 1, Access::Write))
+        let mut state = self.enter(call)?;
+        let inode = state.image.inodes.len();
+        state.image.inodes.push(Inode::default());
+        drop(state);
+        Ok(self.file(inode, Access::Write))
     }
 }
 
 impl Disk for Machine {
     fn kind(&self, _: &Path) -> io::Result<Kind> {
         self.let_others_run();
-        Ok(Kind::File(FileId(0, self.named(Call::Kind)? as u64)))
+        Ok(Kind::File(FileId(0, self.named(Call::Kind)? as u128)))
     }
 
     fn open(&self, _: &Path, access: Access) -> io::Result<Arc<dyn DiskFile>> {
@@ -204,6 +259,10 @@ impl Disk for Machine {
     fn sync_folder(&self, _: &Path, why: Barrier) -> io::Result<()> {
         self.state()
             .change(Call::Sync(why), |_, _| None, Image::sync_folder)
+    }
+
+    fn replaces_open_files(&self) -> bool {
+        !self.state().like_windows
     }
 }
 
@@ -231,6 +290,7 @@ impl File {
         if state.image.named() == Some(self.inode) {
             let holder = state.locks.get(&self.inode);
             assert_eq!(holder, Some(&self.address()), "a change without the lock");
+            assert!(!state.is_reserved(), "a change to a reserved file");
         }
         let mapped = state.mapped.get(&self.inode).copied().unwrap_or(0);
         let borrowed = range.end > 2 * UNIT && range.start < mapped;
@@ -246,7 +306,7 @@ impl File {
 
 impl DiskFile for File {
     fn id(&self) -> io::Result<FileId> {
-        self.bytes(Call::Id).map(|_| FileId(0, self.inode as u64))
+        self.bytes(Call::Id).map(|_| FileId(0, self.inode as u128))
     }
 
     fn len(&self) -> io::Result<u64> {
@@ -274,8 +334,12 @@ impl DiskFile for File {
 
     fn truncate(&self, len: u64) -> io::Result<()> {
         let cut = |image: &mut Image| image.inodes[self.inode].set_len(len as usize);
-        self.to_change(len as usize..usize::MAX)
-            .change(Call::Truncate, |_, _| None, cut)
+        let mut state = self.to_change(len as usize..usize::MAX);
+        if state.like_windows && state.mappings.hold(self.inode) {
+            state.enter(Call::Truncate)?;
+            return Err(io::ErrorKind::ResourceBusy.into());
+        }
+        state.change(Call::Truncate, |_, _| None, cut)
     }
 
     fn sync(&self, why: Barrier) -> io::Result<()> {
@@ -293,7 +357,7 @@ impl DiskFile for File {
     fn lock(&self, wait: bool) -> io::Result<bool> {
         let mut state = self.machine.enter(Call::Lock)?;
         if state.locks_need_write && self.access != Access::Write {
-            return Err(rustix::io::Errno::BADF.into());
+            return Err(io::Error::from_raw_os_error(EBADF));
         }
         let taken = *state.locks.entry(self.inode).or_insert(self.address()) == self.address();
         assert!(taken || !wait, "this would wait for ever");
@@ -305,6 +369,21 @@ impl DiskFile for File {
         let holder = self.machine.state().locks.remove(&self.inode);
         assert_eq!(holder, Some(self.address()));
         Ok(())
+    }
+
+    fn reserve(&self) -> io::Result<Reservation> {
+        let mut state = self.machine.enter(Call::Reserve)?;
+        assert_eq!(state.locks.get(&self.inode), Some(&self.address()));
+        assert!(!state.reservations.hold(self.inode));
+        Ok(Box::new(state.reservations.add(self.inode, ())))
+    }
+
+    fn is_reserved(&self) -> io::Result<bool> {
+        let mut state = self.machine.state();
+        if state.like_windows {
+            state.enter(Call::IsReserved)?;
+        }
+        Ok(state.reservations.hold(self.inode))
     }
 
     fn compaction_lock(&self) -> CompactionLock {
@@ -334,7 +413,7 @@ impl DiskFile for File {
         let mut state = self.machine.state();
         let mapped = state.mapped.entry(self.inode).or_default();
         *mapped = bytes.len().max(*mapped);
-        Ok(Memory::Owned(Arc::new(bytes)))
+        Ok(Memory::Owned(state.mappings.add(self.inode, bytes)))
     }
 }
 
@@ -354,11 +433,18 @@ impl Staged for Arc<File> {
         self.take_name(Call::Link)
     }
 
-    fn replace(&mut self) -> io::Result<()> {
-        let state = self.machine.state();
+    fn replace(&mut self) -> io::Result<Renamed> {
+        let is_reserved = self.machine.state().is_reserved();
+        (self.machine).run_if(is_reserved, |state| &mut state.while_reserved);
+        let mut state = self.machine.state();
         let old = state.image.named().expect("a file to replace");
-        assert!(state.locks.contains_key(&old), "a rename without the lock");
+        let keeps_writers_out = is_reserved || state.locks.contains_key(&old);
+        assert!(keeps_writers_out, "a rename without the lock");
+        if state.like_windows && (state.files.hold(old) || state.mappings.hold(old)) {
+            state.change(Call::RefusedRename, |_, _| None, |_| ())?;
+            return Ok(Renamed::InUse);
+        }
         drop(state);
-        self.take_name(Call::Rename)
+        self.take_name(Call::Rename).map(|()| Renamed::Done)
     }
 }

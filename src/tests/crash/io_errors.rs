@@ -19,7 +19,7 @@ pub fn is_injected(error: &Error) -> bool {
 }
 
 /// Fails each call of a setup, once and for good. The disk then recovers, and the program goes on.
-fn fail_each_call(setup: &Setup, explorer: &mut Explorer) -> Vec<Call> {
+pub fn fail_each_call(setup: &Setup, explorer: &mut Explorer) -> Vec<Call> {
     let calls = setup.calls();
     let after = setup.action.outcome(&setup.contents);
     let position = |call| calls.iter().position(|&made| made == call);
@@ -230,6 +230,7 @@ fn a_failed_compaction_does_not_put_off_that_of_the_next_file() {
     assert!(lengths.max().unwrap() <= failed_at + 4096);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_build_replaces_a_file_that_can_be_locked_only_when_open_for_writing() {
     let setup = Scenario::Rebuild.setup(&mut Rng::with_seed(9));

@@ -9,4 +9,5 @@ mod io_errors;
 mod power_cuts;
 mod scenario;
 mod values;
+mod windows;
 mod workload;

@@ -15,7 +15,7 @@ const BARRIERS: [Barrier; 6] = [
     Barrier::FirstCommit,
 ];
 
-fn explore(explorer: &mut Explorer, scenario: Scenario, depth: u32) -> CheckResult {
+pub fn explore(explorer: &mut Explorer, scenario: Scenario, depth: u32) -> CheckResult {
     let setup = scenario.setup(&mut explorer.rng);
     let crashed = CrashState::new(setup.image, setup.contents.clone());
     let result = explorer.interrupt(&crashed, &setup.contents, &setup.action, depth);

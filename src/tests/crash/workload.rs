@@ -7,7 +7,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use parking_lot::Mutex;
 
-use super::disk::Machine;
+use super::disk::{LIKE_WINDOWS, Machine};
 use super::image::Image;
 use crate::format::ValueFormat;
 use crate::snapshot::Snapshot;
@@ -210,13 +210,17 @@ fn compact_beside(machine: &Machine, mode: CompactionMode, commits: &Arc<[Action
     // The blocks of a small commit, but not those of a segment that has grown.
     options.max_locked_bytes = Some(4096);
     let store = options.open_at(&machine.location())?;
-    let mut other = Some(options.open_at(&machine.location())?);
+    // On Windows, a store that stayed open would stop the rename.
+    let stays_open = !LIKE_WINDOWS.get();
+    let other = stays_open.then(|| options.open_at(&machine.location()));
+    let mut other = other.transpose()?;
     let outcome = Arc::new(Mutex::new(Ok(())));
     let (shared, commits, result) = (machine.clone(), Arc::clone(commits), Arc::clone(&outcome));
     machine.state().beside_compaction = Some(Box::new(move || {
         let (mut result, next) = (result.lock(), shared.state().acknowledged);
         if let (Ok(()), Some(commit)) = (&*result, commits.get(next)) {
             *result = commit.run(&shared, &mut other);
+            other.take_if(|_| !stays_open);
             shared.state().acknowledged += usize::from(result.is_ok());
         }
     }));

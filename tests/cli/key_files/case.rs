@@ -1,6 +1,6 @@
 //! Key files and flags, with checks on what the commands say of them and on following that advice.
 
-use crate::sandbox::{Ran, Sandbox, assert_mentions, records};
+use crate::sandbox::{Ran, Sandbox, assert_mentions, feed, records};
 
 pub type Pairs<'a> = &'a [(&'a str, &'a str)];
 
@@ -43,10 +43,9 @@ impl Case {
             true => format!("-o i.tp {}", self.names.join(" ")),
             false => format!("i.tp --from {}", self.names.join(" --from ")),
         };
-        self.sandbox.shell(&format!(
-            "cat ./- | \"$0\" {command} {inputs} {}",
-            self.flags
-        ))
+        let words = shlex::split(&format!("{command} {inputs} {}", self.flags)).unwrap();
+        let child = self.sandbox.command("").args(words).spawn().unwrap();
+        feed(child, &self.sandbox.read("-"))
     }
 
     /// Those that read the flags of this case.

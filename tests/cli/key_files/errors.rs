@@ -123,6 +123,7 @@ fn an_unclosed_quote_never_swallows_rows() {
     );
 }
 
+#[cfg(unix)]
 #[test]
 fn endless_input_is_refused_at_the_limit() {
     let sandbox = Sandbox::new();

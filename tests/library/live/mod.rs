@@ -3,7 +3,6 @@
 mod threads;
 
 use std::fs;
-use std::os::unix::fs::symlink;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -128,8 +127,10 @@ fn with_preload_a_new_file_is_checked_before_anyone_gets_it() {
 }
 
 /// Kubernetes links `NAME` to `..data/NAME`, and renames a new link over `..data`.
+#[cfg(unix)]
 #[test]
 fn it_follows_a_folder_link_that_is_swapped() {
+    use std::os::unix::fs::symlink;
     let file = TestFile::small();
     let in_volume = |name: &str| file.folder().join(name);
     let publish = |version: u64| {

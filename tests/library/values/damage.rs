@@ -1,13 +1,13 @@
 //! Flipped bytes, forgeries, and salvage.
 
 use std::fs;
-use std::os::unix::fs::FileExt;
 
 use twopage::{Error, Fault};
 
 use super::*;
 use crate::support::forge::{recompute_checksums, set_checksum};
 use crate::support::layout::{Layout, size};
+use crate::support::write_byte;
 use crate::support::{TestFile, build};
 
 const DATA_START: usize = 8192;
@@ -36,9 +36,7 @@ fn each_flipped_byte_is_noticed_if_it_is_live_and_gives_no_wrong_value() {
         live.push(DATA_START..DATA_START + size(&layout.bytes, 116, 4));
         let handle = fs::File::options().write(true).open(&file).unwrap();
         for (at, &byte) in layout.bytes.iter().enumerate().skip(DATA_START) {
-            handle
-                .write_all_at(&[byte ^ 1 << (at % 8)], at as u64)
-                .unwrap();
+            write_byte(&handle, at, byte ^ 1 << (at % 8));
             let start = live.iter().find(|part| part.contains(&at)).map(|p| p.start);
             let reported: Vec<_> = faults(&file).iter().map(|fault| fault.0).collect();
             assert_eq!(reported, Vec::from_iter(start), "{kind:?}, byte {at}");
@@ -46,7 +44,7 @@ fn each_flipped_byte_is_noticed_if_it_is_live_and_gives_no_wrong_value() {
                 Ok(found) => assert!(start.is_none() && found == model),
                 Err(error) => assert!(start.is_some() && matches!(error, Error::Damaged { .. })),
             }
-            handle.write_all_at(&[byte], at as u64).unwrap();
+            write_byte(&handle, at, byte);
         }
     }
 }
@@ -107,9 +105,7 @@ fn an_append_gives_no_fresh_checksum_to_damage_that_came_after_a_lookup() {
     let (store, key, at) = (store(&file), layout.key(&record), record.value.end - 1);
     store.snapshot().get(key).unwrap();
     let handle = fs::File::options().write(true).open(&file).unwrap();
-    handle
-        .write_all_at(&[!layout.bytes[at]], at as u64)
-        .unwrap();
+    write_byte(&handle, at, !layout.bytes[at]);
 
     let appended = store.write().unwrap().append(key, "more");
     let mut batch = store.batch().unwrap();

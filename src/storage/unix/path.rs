@@ -12,7 +12,7 @@ use std::sync::Arc;
 use rustix::fs::{self, AtFlags, CWD, FileType, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
-use super::{Access, FileId, Kind};
+use crate::storage::{Access, FileId, Kind};
 
 /// The folder at which a relative path starts. An absolute path needs none.
 #[derive(Clone, Default)]
@@ -24,9 +24,9 @@ impl Base {
     }
 }
 
-#[derive(Clone)]
-pub(super) struct OsPath {
-    pub base: Base,
+#[derive(Clone, Default)]
+pub(in crate::storage) struct OsPath {
+    pub(super) base: Base,
     pub path: PathBuf,
 }
 
@@ -51,7 +51,8 @@ impl OsPath {
         }
     }
 
-    fn with_path(&self, path: PathBuf) -> Self {
+    /// Another path that starts at the same folder.
+    pub fn with_path(&self, path: PathBuf) -> Self {
         let base = self.base.clone();
         Self { base, path }
     }
@@ -102,7 +103,7 @@ impl OsPath {
         let is_file = found.stx_mask & wanted.bits() == wanted.bits()
             && FileType::from_raw_mode(found.stx_mode.into()) == FileType::RegularFile;
         let device = fs::makedev(found.stx_dev_major, found.stx_dev_minor);
-        is_file.then_some(FileId(device, found.stx_ino))
+        is_file.then_some(FileId(device, found.stx_ino.into()))
     }
 
     /// Opens a file or a folder that exists.

@@ -60,7 +60,7 @@ impl Drop for Uninherited {
 }
 
 /// Fails in a child of the process of this generation.
-pub(super) fn check(generation: u64) -> io::Result<()> {
+pub(in crate::storage) fn check(generation: u64) -> io::Result<()> {
     if generation != self::generation() {
         let why =
             "the change was begun before a fork, and only the parent has its lock; start another";

@@ -2,14 +2,25 @@
 //! fail, and saying what to do about it.
 
 use std::io::{self, ErrorKind};
+use std::os::unix::ffi::OsStrExt;
 
 use rustix::io::Errno;
 
-use super::DiskFile;
 use super::path::OsPath;
+use crate::storage::{Access, DiskFile, advise};
+
+/// Fails if no new file could get the name `target`.
+pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
+    // The sync of the folder needs this, and would fail only at the end of a long build.
+    target.folder().open(Access::Read)?;
+    if target.path.as_os_str().as_bytes().ends_with(b"/") {
+        return Err(ErrorKind::IsADirectory.into());
+    }
+    Ok(())
+}
 
 /// Fails if `new` could not replace the file at `target`. Passing is no promise that it can.
-pub(super) fn check(target: &OsPath, new: &dyn DiskFile) -> io::Result<()> {
+pub(in crate::storage) fn check(target: &OsPath, new: &dyn DiskFile) -> io::Result<()> {
     // Both lie on one file system, and locking the old file would get in its writers' way.
     new.lock(false)
         .and_then(|_| new.unlock())
@@ -38,17 +49,6 @@ fn predict_rename(target: &OsPath) -> Result<(), Errno> {
     }
 }
 
-/// Adds advice to the error of opening the old file.
-pub(super) fn explain_open(error: io::Error) -> io::Error {
-    match error.kind() {
-        ErrorKind::PermissionDenied => advise(
-            error,
-            "it must be readable to be locked, so make it readable or remove it",
-        ),
-        _ => error,
-    }
-}
-
 /// Adds advice to the error of a rename over the old file.
 pub(super) fn explain_rename(error: io::Error) -> io::Error {
     let advice = match Errno::from_io_error(&error) {
@@ -60,8 +60,4 @@ pub(super) fn explain_rename(error: io::Error) -> io::Error {
         _ => return error,
     };
     advise(error, advice)
-}
-
-fn advise(error: io::Error, advice: &str) -> io::Error {
-    io::Error::new(error.kind(), format!("{error}; {advice}"))
 }

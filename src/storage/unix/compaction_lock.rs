@@ -1,21 +1,13 @@
-//! The lock that says that a file is being compacted: an open file description lock on its first
-//! byte.
+//! The compaction lock: an open file description lock on the file's first byte.
 //!
 //! Like `flock`, it ends with its process and leaves no file behind. Only Linux keeps it apart from
-//! the writer's `flock`. It saves double work, and no data depends on it.
+//! the writer's `flock`.
 
 #![allow(unsafe_code)]
 
 pub(super) use system::{set, state};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum CompactionLock {
-    Free,
-    /// Through another open file, in this process or another.
-    Held,
-    /// The system has no such lock, or another program's lock covers that byte.
-    Unavailable,
-}
+use crate::storage::CompactionLock;
 
 #[cfg(target_os = "linux")]
 mod system {

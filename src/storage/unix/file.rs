@@ -6,20 +6,23 @@ use std::os::unix::fs::FileExt;
 
 use rustix::io::Errno;
 
-use super::failed_compaction::{FailedCompaction, LastFailure};
 use super::fork::{self, Uninherited};
-use super::interrupt::stop_if_interrupted;
-use super::memory::Memory;
+use super::last_failure::LastFailure;
 use super::path::{OsPath, id_of};
 use super::permissions::Permissions;
-use super::{Access, Barrier, CompactionLock, DiskFile, FileId, compaction_lock, hints};
+use super::{compaction_lock, hints};
+use crate::storage::interrupt::stop_if_interrupted;
+use crate::storage::memory::Memory;
+use crate::storage::{
+    Access, Barrier, CompactionLock, DiskFile, FailedCompaction, FileId, read_at,
+};
 
 /// Whether `File::lock` keeps out the other open files of this process too. Solaris and AIX build
 /// it on `fcntl`, whose locks belong to the process and end when it closes any descriptor of the
 /// file. Where std has no `File::lock`, that gives an error itself.
 const LOCKS_BELONG_TO_OPEN_FILES: bool = !cfg!(any(target_os = "solaris", target_os = "aix"));
 
-pub(super) struct OsFile {
+pub(in crate::storage) struct OsFile {
     pub file: File,
     /// For changing and locking an index that has a name.
     writer: Option<Uninherited>,
@@ -160,9 +163,29 @@ impl DiskFile for OsFile {
     }
 }
 
+/// Whether a lock failed because its file is open only for reading, as on NFS.
+pub(in crate::storage) fn lock_needs_write_access(error: &io::Error) -> bool {
+    Errno::from_io_error(error) == Some(Errno::BADF)
+}
+
+pub(in crate::storage) fn sync_folder(path: &OsPath, why: Barrier) -> io::Result<()> {
+    // The count of a file's links is its own metadata, and was zero at its last sync.
+    if why == Barrier::NewName
+        && let Ok(file) = OsFile::open(path, Access::Read)
+    {
+        file.sync(why)?;
+    }
+    let folder = path.follow_links()?.folder().open(Access::Read)?;
+    match or_plain_fsync(&folder, folder.sync_all()) {
+        // The file system has no such operation, so there is nothing more to ask of it.
+        Err(error) if Errno::from_io_error(&error) == Some(Errno::INVAL) => Ok(()),
+        result => result,
+    }
+}
+
 /// On macOS std syncs with `F_FULLFSYNC`, which some file systems refuse, and `fsync` is then the
 /// most that can be had. Any other error stands: a second sync could pass though data was lost.
-pub(super) fn or_plain_fsync(file: &File, synced: io::Result<()>) -> io::Result<()> {
+fn or_plain_fsync(file: &File, synced: io::Result<()>) -> io::Result<()> {
     const REFUSALS: [Errno; 4] = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY, Errno::INVAL];
     match synced.as_ref().err().and_then(Errno::from_io_error) {
         // The unit test runs this on every system.
@@ -195,16 +218,13 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     }
 }
 
-/// Fills `buffer`, unless the file ends first. Returns the number of bytes read.
-pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    let mut done = 0;
-    while done < buffer.len() {
-        match retry(|| file.read_at(&mut buffer[done..], offset + done as u64))? {
-            0 => break,
-            read => done += read,
-        }
-    }
-    Ok(done)
+/// One read, which may give fewer bytes than the file has.
+pub(in crate::storage) fn read_some(
+    file: &File,
+    buffer: &mut [u8],
+    offset: u64,
+) -> io::Result<usize> {
+    retry(|| file.read_at(buffer, offset))
 }
 
 #[cfg(test)]

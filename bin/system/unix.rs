@@ -1,16 +1,29 @@
-//! What the command does about signals.
+//! Signals, and the habits of a Unix shell.
 //!
 //! Ctrl-C also ends the program that feeds our input, and the end of that input looks like any
 //! other. So the handler itself ends the process, before the thread that reads can go on.
 
+use std::path::{Path, PathBuf};
 use std::{io, mem, ptr};
 
 use anyhow::{Context, Result};
 use libc::{SIG_DFL, SIG_IGN, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ, c_int, sighandler_t};
 
+pub const END_OF_INPUT: &str = "Ctrl-D";
+
+/// The shell has done this.
+pub fn expand_wildcards(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    Ok(paths.to_vec())
+}
+
+/// The canonical path of the file that is standard input, if it is one.
+pub fn stdin_path() -> Option<PathBuf> {
+    Path::new("/dev/stdin").canonicalize().ok()
+}
+
 /// From now on an interrupt ends the process with nothing more written and no temporary file left,
 /// and a file-size limit is an error of the write that meets it.
-pub fn install() -> Result<()> {
+pub fn handle_interrupts() -> Result<()> {
     let install = || {
         for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
             // `nohup` ignores SIGHUP, and a handler would undo that.

@@ -12,14 +12,22 @@ use std::os::unix::ffi::OsStrExt;
 use rustix::fs::{self, AtFlags, Mode, OFlags};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::interrupt::{ListedName, stop_if_interrupted};
+use super::listed_name::ListedName;
 use super::path::OsPath;
+use super::replaceable::explain_rename;
+use crate::storage::interrupt::stop_if_interrupted;
+use crate::storage::{Renamed, Visibility, random};
 
-/// For a file that only its owner may open.
-pub(super) const PRIVATE: Mode = Mode::RUSR.union(Mode::WUSR);
-
-/// Creates an empty file beside `target`. The umask narrows `mode`.
-pub(super) fn create(target: &OsPath, mode: Mode) -> io::Result<(File, Option<TemporaryName>)> {
+/// Creates an empty file beside `target`.
+pub(in crate::storage) fn create(
+    target: &OsPath,
+    visibility: Visibility,
+) -> io::Result<(File, Option<TemporaryName>)> {
+    // The umask narrows it.
+    let mode = Mode::from_raw_mode(match visibility {
+        Visibility::Private => 0o600,
+        Visibility::Usual => 0o666,
+    });
     if let Some(file) = unnamed::create(&target.folder(), mode) {
         return Ok((file, None));
     }
@@ -30,7 +38,11 @@ pub(super) fn create(target: &OsPath, mode: Mode) -> io::Result<(File, Option<Te
 }
 
 /// Gives `file` the name `target`, or fails with [`io::ErrorKind::AlreadyExists`].
-pub(super) fn link(file: &File, name: Option<&TemporaryName>, target: &OsPath) -> io::Result<()> {
+pub(in crate::storage) fn link(
+    file: &File,
+    name: &mut Option<TemporaryName>,
+    target: &OsPath,
+) -> io::Result<()> {
     stop_if_interrupted();
     let Some(TemporaryName { path: from, .. }) = name else {
         return unnamed::link(file, target);
@@ -46,14 +58,22 @@ pub(super) fn link(file: &File, name: Option<&TemporaryName>, target: &OsPath) -
 
 /// Gives `file` the name `target` in place of the file that has it, atomically. The caller holds
 /// that file's lock.
-pub(super) fn replace(file: &File, name: Option<TemporaryName>, target: &OsPath) -> io::Result<()> {
-    let mut name = name.map_or_else(|| link_for_rename(file, target), Ok)?;
+pub(in crate::storage) fn replace(
+    file: &File,
+    name: &mut Option<TemporaryName>,
+    target: &OsPath,
+) -> io::Result<Renamed> {
+    let name = name
+        .take()
+        .map_or_else(|| link_for_rename(file, target), Ok);
+    let mut name = name.map_err(explain_rename)?;
     stop_if_interrupted();
     let base = target.base.fd();
-    fs::renameat(base, &name.path.path, base, &target.path)?;
+    fs::renameat(base, &name.path.path, base, &target.path)
+        .map_err(|errno| explain_rename(errno.into()))?;
     // The next writer may already be using that name.
     name.exists = false;
-    Ok(())
+    Ok(Renamed::Done)
 }
 
 /// No call gives an unnamed file a name that is in use, so it has another for a moment. The lock
@@ -83,10 +103,7 @@ fn temporary_path(target: &OsPath, infix: &str) -> OsPath {
 
 /// A temporary path that is too random to be in use.
 fn random_path(target: &OsPath) -> io::Result<OsPath> {
-    Ok(temporary_path(
-        target,
-        &format!(".{:016x}", super::random()?),
-    ))
+    Ok(temporary_path(target, &format!(".{:016x}", random()?)))
 }
 
 fn remove(path: &OsPath) {
@@ -94,7 +111,7 @@ fn remove(path: &OsPath) {
 }
 
 /// Dropping it removes the name, and so does an interrupt.
-pub(super) struct TemporaryName {
+pub(in crate::storage) struct TemporaryName {
     path: OsPath,
     exists: bool,
     /// The process that made it. A forked child leaves the name to that one.

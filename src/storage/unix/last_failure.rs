@@ -1,28 +1,12 @@
-//! What is remembered of an automatic compaction that has failed. It would most likely fail again at
-//! every commit, and slow each.
-//!
-//! It is kept in an extended attribute, so that other processes see it too. The file that a
-//! compaction makes does not get it. Without such attributes, only one open file knows it.
+//! Where a [`FailedCompaction`] is kept: in an extended attribute, so that other processes see it
+//! too. The file that a compaction makes does not get it. Without such attributes, only one open file
+//! knows it.
 
 use std::fs::File;
 
 use parking_lot::Mutex;
 
-/// The sizes of the file at that time.
-#[derive(Clone, Copy)]
-pub(crate) struct FailedCompaction {
-    pub length: u64,
-    pub live_bytes: u64,
-}
-
-impl FailedCompaction {
-    /// True until the file has grown by a quarter, or has lost half of its live bytes. A shorter
-    /// file is another, which was copied over it.
-    pub fn still_holds(self, length: u64, live_bytes: u64) -> bool {
-        let grown = length.checked_sub(self.length);
-        grown.is_some_and(|grown| grown < self.length / 4) && live_bytes > self.live_bytes / 2
-    }
-}
+use crate::storage::FailedCompaction;
 
 #[derive(Default)]
 pub(super) struct LastFailure(Mutex<Option<FailedCompaction>>);

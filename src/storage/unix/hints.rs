@@ -3,9 +3,23 @@
 
 #![allow(unsafe_code)]
 
-pub(super) use page_cache::{
-    disk_reads, random_access, read_huge_page, start_writeback, will_read,
-};
+use memmap2::{Advice, MmapRaw};
+pub(in crate::storage) use page_cache::{before_unmapping, disk_reads, use_huge_pages};
+pub(super) use page_cache::{random_access, read_huge_page, start_writeback, will_read};
+
+/// Read-ahead can turn one page into megabytes.
+pub(in crate::storage) fn no_read_ahead(map: &MmapRaw) {
+    let _ = map.advise(Advice::Random);
+}
+
+/// Maps every page of this range in one call.
+pub(in crate::storage) fn populate(map: &MmapRaw, offset: usize, len: usize) {
+    #[cfg(target_os = "linux")]
+    let advice = Advice::PopulateRead;
+    #[cfg(not(target_os = "linux"))]
+    let advice = Advice::WillNeed;
+    let _ = map.advise_range(advice, offset, len);
+}
 
 #[cfg(target_os = "linux")]
 mod page_cache {
@@ -13,8 +27,30 @@ mod page_cache {
     use std::num::NonZeroU64;
     use std::os::fd::AsRawFd;
 
-    use memmap2::MmapOptions;
+    use memmap2::{MmapMut, MmapOptions, MmapRaw, UncheckedAdvice};
     use rustix::fs::{Advice, fadvise};
+
+    /// While Linux unmaps pages, every other thread that maps or unmaps memory waits, as an
+    /// allocator does. For a large file in small pages that is a long wait, so the pages go a few at a
+    /// time first.
+    ///
+    /// # Safety
+    ///
+    /// The mapping must be a shared one, of which no slice is left.
+    pub unsafe fn before_unmapping(map: &MmapRaw) {
+        const STEP: usize = 16 << 20;
+        for start in (0..map.len()).step_by(STEP) {
+            let len = STEP.min(map.len() - start);
+            // SAFETY: the range lies inside the mapping. That is shared, so the file and its cached
+            // pages stay as they are.
+            let _ = unsafe { map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) };
+        }
+    }
+
+    /// A large slab then takes one page fault for each 2 MiB.
+    pub fn use_huge_pages(slab: &MmapMut) {
+        let _ = slab.advise(memmap2::Advice::HugePage);
+    }
 
     /// Without this, reading the headers would bring in what follows them.
     pub fn random_access(file: &File) {
@@ -77,6 +113,10 @@ mod page_cache {
 #[cfg(not(target_os = "linux"))]
 mod page_cache {
     use std::fs::File;
+
+    pub unsafe fn before_unmapping(_map: &memmap2::MmapRaw) {}
+
+    pub fn use_huge_pages(_slab: &memmap2::MmapMut) {}
 
     pub fn random_access(_file: &File) {}
 

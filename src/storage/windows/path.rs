@@ -1,0 +1,198 @@
+//! A path that does not depend on the working folder and can be of any length, and the calls that
+//! take one.
+
+#![allow(unsafe_code)]
+
+use std::ffi::OsString;
+use std::fs::{self, File, OpenOptions};
+use std::io;
+use std::os::windows::ffi::{OsStrExt, OsStringExt};
+use std::os::windows::fs::OpenOptionsExt;
+use std::os::windows::io::{AsRawHandle, FromRawHandle};
+use std::path::{Component, Path, PathBuf, Prefix};
+use std::ptr;
+
+use windows_sys::Win32::Foundation::{
+    ERROR_CANT_RESOLVE_FILENAME, GENERIC_READ, GENERIC_WRITE, INVALID_HANDLE_VALUE,
+};
+use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
+use windows_sys::Win32::Storage::FileSystem::{
+    BY_HANDLE_FILE_INFORMATION, CreateFileW, FILE_FLAG_BACKUP_SEMANTICS, FILE_ID_INFO,
+    FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE, FILE_TYPE_DISK, FileIdInfo,
+    GetFileInformationByHandle, GetFileInformationByHandleEx, GetFileType,
+};
+
+use super::check;
+use super::permissions::Descriptor;
+use crate::storage::{Access, FileId, Kind};
+
+/// Others may read, write and replace the file meanwhile.
+pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
+
+#[derive(Clone, Default)]
+pub(in crate::storage) struct OsPath {
+    pub path: PathBuf,
+}
+
+/// The arguments of `CreateFileW`. std cannot give a new file a security descriptor.
+pub(super) struct Creation<'a> {
+    pub access: u32,
+    pub share: u32,
+    /// Without one, the file gets the ACL that its folder passes on.
+    pub descriptor: Option<&'a Descriptor>,
+    pub disposition: u32,
+    pub flags: u32,
+}
+
+impl OsPath {
+    /// Makes `path` absolute and verbatim, as in `\\?\C:\index.tp`. Only such a path may be longer
+    /// than 260 characters.
+    pub fn new(path: &Path) -> Self {
+        // A path that cannot be made absolute cannot be opened either, which gives the error.
+        let Ok(absolute) = std::path::absolute(path) else {
+            return Self { path: path.into() };
+        };
+        let (start, replaced) = match absolute.components().next() {
+            Some(Component::Prefix(prefix)) => match prefix.kind() {
+                Prefix::Disk(_) => (r"\\?\", 0),
+                Prefix::UNC(..) => (r"\\?\UNC\", r"\\".len()),
+                _ => ("", 0),
+            },
+            _ => ("", 0),
+        };
+        let rest = absolute.as_os_str().encode_wide().skip(replaced);
+        let wide: Vec<_> = start.encode_utf16().chain(rest).collect();
+        let path = OsString::from_wide(&wide).into();
+        Self { path }
+    }
+
+    pub fn with_path(&self, path: PathBuf) -> Self {
+        Self { path }
+    }
+
+    pub fn folder(&self) -> Self {
+        self.with_path(self.path.parent().unwrap_or(&self.path).to_owned())
+    }
+
+    pub fn sibling(&self, name: impl AsRef<Path>) -> Self {
+        Self::new(&self.folder().path.join(name))
+    }
+
+    /// As UTF-16, with a zero at its end and none before.
+    pub fn wide(&self) -> io::Result<Vec<u16>> {
+        let mut wide: Vec<_> = self.path.as_os_str().encode_wide().collect();
+        if wide.contains(&0) {
+            return Err(io::ErrorKind::InvalidFilename.into());
+        }
+        wide.push(0);
+        Ok(wide)
+    }
+
+    /// Where the symbolic links at this path lead. Unlike `canonicalize`, the end need not exist.
+    pub fn follow_links(&self) -> io::Result<Self> {
+        let mut path = self.clone();
+        // The system itself follows 63 at most.
+        for _ in 0..=63 {
+            let Ok(target) = fs::read_link(&path.path) else {
+                return Ok(path);
+            };
+            path = path.sibling(target);
+        }
+        let code = ERROR_CANT_RESOLVE_FILENAME.cast_signed();
+        Err(io::Error::from_raw_os_error(code))
+    }
+
+    pub fn kind(&self) -> io::Result<Kind> {
+        // With no access asked for, it does not matter how others share the file.
+        let file = self.open_with(0, FILE_FLAG_BACKUP_SEMANTICS)?;
+        // SAFETY: the handle is open.
+        if unsafe { GetFileType(file.as_raw_handle()) } != FILE_TYPE_DISK {
+            return Ok(Kind::Special);
+        }
+        if file.metadata()?.is_dir() {
+            return Ok(Kind::Folder);
+        }
+        id_of(&file).map(Kind::File)
+    }
+
+    /// Opens a file that exists.
+    pub fn open(&self, access: Access) -> io::Result<File> {
+        match access {
+            Access::Read | Access::Lock => self.open_with(GENERIC_READ, 0),
+            Access::Write => self.open_with(GENERIC_READ | GENERIC_WRITE, 0),
+        }
+    }
+
+    pub(super) fn open_with(&self, access: u32, flags: u32) -> io::Result<File> {
+        OpenOptions::new()
+            .access_mode(access)
+            .share_mode(SHARE_ALL)
+            .custom_flags(flags)
+            .open(&self.path)
+    }
+
+    pub(super) fn create(&self, how: &Creation<'_>) -> io::Result<File> {
+        let path = self.wide()?;
+        let security = SECURITY_ATTRIBUTES {
+            nLength: size_of::<SECURITY_ATTRIBUTES>() as u32,
+            lpSecurityDescriptor: how.descriptor.map_or(ptr::null_mut(), Descriptor::as_ptr),
+            // A child process must not keep the file open, or locked.
+            bInheritHandle: 0,
+        };
+        // SAFETY: the path ends in a zero, and it and the descriptor outlive the call.
+        let handle = unsafe {
+            CreateFileW(
+                path.as_ptr(),
+                how.access,
+                how.share,
+                &raw const security,
+                how.disposition,
+                how.flags,
+                ptr::null_mut(),
+            )
+        };
+        if handle == INVALID_HANDLE_VALUE {
+            return Err(io::Error::last_os_error());
+        }
+        // SAFETY: the handle is open, and has no other owner.
+        Ok(unsafe { File::from_raw_handle(handle) })
+    }
+}
+
+/// ReFS needs 128 bits to tell its files apart. Not every file system gives them, and not every one
+/// says so with the same error.
+pub(super) fn id_of(file: &File) -> io::Result<FileId> {
+    let (handle, mut long) = (file.as_raw_handle(), FILE_ID_INFO::default());
+    let size = size_of_val(&long) as u32;
+    // SAFETY: the handle is open, and the struct is the one that belongs to this class.
+    if unsafe { GetFileInformationByHandleEx(handle, FileIdInfo, (&raw mut long).cast(), size) }
+        != 0
+        && let number @ 1.. = u128::from_le_bytes(long.FileId.Identifier)
+    {
+        return Ok(FileId(long.VolumeSerialNumber, number));
+    }
+    let mut short = BY_HANDLE_FILE_INFORMATION::default();
+    // SAFETY: the handle is open, and the call writes only to `short`.
+    check(unsafe { GetFileInformationByHandle(handle, &raw mut short) })?;
+    let number = u128::from(short.nFileIndexHigh) << 32 | u128::from(short.nFileIndexLow);
+    Ok(FileId(short.dwVolumeSerialNumber.into(), number))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_form_of_a_path_becomes_verbatim() {
+        for (given, expected) in [
+            (r"C:\a b\..\é/index.tp", r"\\?\C:\é\index.tp"),
+            (r"\\server\share\index.tp", r"\\?\UNC\server\share\index.tp"),
+            (r"\\?\C:\ends in a dot.", r"\\?\C:\ends in a dot."),
+        ] {
+            assert_eq!(OsPath::new(given.as_ref()).path.as_os_str(), expected);
+        }
+        let link = OsPath::new(r"C:\a\b\link".as_ref());
+        assert_eq!(link.sibling(r"..\c.tp").path.as_os_str(), r"\\?\C:\a\c.tp");
+        assert_eq!(link.sibling(r"D:\c.tp").path.as_os_str(), r"\\?\D:\c.tp");
+    }
+}

@@ -1,0 +1,45 @@
+//! Finding out before a build or a compaction that its rename would fail, and saying what to do about
+//! it. The rename itself gives the same error for a lack of rights as for an open file.
+
+use std::io::{self, ErrorKind};
+
+use windows_sys::Win32::Storage::FileSystem::DELETE;
+
+use super::path::OsPath;
+use crate::storage::{DiskFile, advise};
+
+/// Fails if no new file could get the name `target`.
+pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
+    if target.path.as_os_str().as_encoded_bytes().ends_with(b"\\") {
+        return Err(ErrorKind::IsADirectory.into());
+    }
+    // That is the name of a stream in another file.
+    let name = target.path.file_name().unwrap_or_default();
+    if name.as_encoded_bytes().contains(&b':') {
+        let why = "the name of a file cannot have a colon";
+        return Err(io::Error::new(ErrorKind::InvalidFilename, why));
+    }
+    Ok(())
+}
+
+/// Fails if `new` could not replace the file at `target`. Passing is no promise that it can.
+pub(in crate::storage) fn check(target: &OsPath, new: &dyn DiskFile) -> io::Result<()> {
+    // Both lie on one file system, and locking the old file would get in its writers' way.
+    new.lock(false)
+        .and_then(|_| new.unlock())
+        .map_err(|error| advise(error, "writers need a file system with working locks"))?;
+    if target
+        .path
+        .metadata()
+        .is_ok_and(|old| old.permissions().readonly())
+    {
+        let advice = "the file is read-only, so clear that attribute";
+        return Err(advise(ErrorKind::PermissionDenied.into(), advice));
+    }
+    match target.open_with(DELETE, 0) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            Err(advise(error, "that takes the right to delete the file"))
+        }
+        _ => Ok(()),
+    }
+}
