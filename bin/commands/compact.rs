@@ -12,7 +12,7 @@ use crate::units::{count, parse_size, size};
 
 /// Rewrite an index without the pages that commits have superseded
 ///
-/// Readers do not wait for it, and on Linux writers wait only for its last step.
+/// Readers do not wait for it, and on Linux and Windows writers wait only for its last step.
 /// The disk needs room for both files.
 #[derive(clap::Args)]
 #[command(after_help = "\

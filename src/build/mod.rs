@@ -143,7 +143,8 @@ impl Builder {
     /// A file that had the name is replaced, and its mode and owner are kept; a symbolic link is
     /// followed. If a [`Transaction`](crate::Transaction) is open on that file, in this process
     /// or another, this waits for its end. Open snapshots keep reading the old file until they
-    /// are refreshed.
+    /// are refreshed. On Windows they may stop the rename, as in
+    /// [`Store::compact`](crate::Store::compact).
     ///
     /// # Errors
     ///

@@ -207,9 +207,9 @@ impl Store {
 
     /// Rewrites the index as a build would, without dead pages, and renames it into place.
     ///
-    /// On Linux, commits to a large file go on meanwhile, and are carried over. Writers wait only
-    /// for the last few megabytes and the rename. Elsewhere, and for a file of up to 4,096 pages and
-    /// 16 MiB, they wait throughout. Readers never wait. The disk needs room for both files.
+    /// On Linux and Windows, commits to a large file go on meanwhile, and are carried over. Writers
+    /// wait only for the last few megabytes and the rename. Elsewhere, and for a file of up to 4,096
+    /// pages and 16 MiB, they wait throughout. Readers never wait. The disk needs room for both files.
     ///
     /// It first waits for the writer's lock, and for any other compaction of the file. If a build
     /// replaces the file meanwhile, the work is dropped.
@@ -218,6 +218,10 @@ impl Store {
     ///
     /// As for [`Store::write`]. Whatever the error, the path holds the same records as before.
     /// If only the sync of the folder failed, the store then gives [`Error::Poisoned`].
+    ///
+    /// Windows may refuse to replace a file that another program or store has open, or of which an
+    /// [`Index`] is kept. After a second of tries, that gives [`Error::Io`] of the kind
+    /// [`ResourceBusy`](std::io::ErrorKind::ResourceBusy). Commits go on.
     pub fn compact(&self) -> Result<()> {
         self.compact_in(CompactionMode::Full)
     }

@@ -42,9 +42,9 @@ impl StoreOptions {
     /// Whether a commit starts a compaction when the file has more dead bytes than live ones, and
     /// at least 256 pages of them. On by default.
     ///
-    /// A small file is compacted in the commit. On Linux a large one is compacted on a thread,
-    /// and commits go on meanwhile: see [`Store::compact`]. Writers that outrun a compaction wait
-    /// before they start, so that the file stays within three times its live bytes.
+    /// A small file is compacted in the commit. On Linux and Windows a large one is compacted on a
+    /// thread, and commits go on meanwhile: see [`Store::compact`]. Writers that outrun a compaction
+    /// wait before they start, so that the file stays within three times its live bytes.
     ///
     /// With it off, this store neither starts a compaction nor slows down for one.
     pub fn auto_compact(mut self, on: bool) -> Self {

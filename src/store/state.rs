@@ -1,6 +1,6 @@
 //! The states of a store, and every transition between them.
 //!
-//! `flock` cannot tell the threads of a store apart, so they take turns to use it. A store has at
+//! The lock cannot tell the threads of a store apart, so they take turns to use it. A store has at
 //! most one compaction beside its writers, and that gets the turn before any of them does.
 
 use parking_lot::{Condvar, Mutex, MutexGuard};

@@ -1,6 +1,6 @@
 //! Input that cannot be read, or could be read two ways, is refused with its cause and line.
 
-use crate::sandbox::{Sandbox, built, gzip, records, refused, zstd};
+use crate::sandbox::{built, gzip, records, refused, zstd};
 
 const MDB_HEADER: &str = "VERSION=3\nformat=bytevalue\ntype=btree\nHEADER=END\n";
 
@@ -126,7 +126,7 @@ fn an_unclosed_quote_never_swallows_rows() {
 #[cfg(unix)]
 #[test]
 fn endless_input_is_refused_at_the_limit() {
-    let sandbox = Sandbox::new();
+    let sandbox = crate::sandbox::Sandbox::new();
     for format in ["tsv", "csv", "jsonl", "mdb"] {
         let script =
             format!("yes | tr -d '\\n' | \"$0\" build -o i.tp --format {format} --max-line 1M");
