@@ -10,6 +10,9 @@ use super::support::*;
 use super::two_pages::assert_promise;
 use crate::{BatchReport, BuildOptions, Index, OnDuplicate, Store, StoreOptions, inspect};
 
+/// Elsewhere an open file may be impossible to replace.
+const KEEPS_FILE_OPEN: bool = cfg!(unix);
+
 struct History {
     rng: Rng,
     file: TestFile,
@@ -19,7 +22,7 @@ struct History {
     keys: Vec<Vec<u8>>,
     store: Store,
     /// Follows the file by refreshing.
-    reader: Index,
+    reader: Option<Index>,
     model: Model,
     old: Vec<(Index, Model)>,
 }
@@ -128,7 +131,13 @@ impl History {
         let options = BuildOptions::new()
             .seed(self.seed)
             .on_duplicate(OnDuplicate::Last);
+        if !KEEPS_FILE_OPEN {
+            self.store = other.store();
+        }
         options.merge([&self.file, &other], &self.file).unwrap();
+        if !KEEPS_FILE_OPEN {
+            self.store = self.file.store();
+        }
         self.model.extend(records);
         self.store.refresh().unwrap();
     }
@@ -136,9 +145,9 @@ impl History {
     fn check(&mut self, mut keys: Vec<Vec<u8>>) {
         keys.extend((0..30).map(|_| self.rng.choice(&self.keys).unwrap().clone()));
         // The reader skips commits, so that it has to catch up over several.
-        let index = if self.rng.bool() {
-            self.reader.refresh().unwrap();
-            self.reader.clone()
+        let index = if let (true, Some(reader)) = (self.rng.bool(), &mut self.reader) {
+            reader.refresh().unwrap();
+            reader.clone()
         } else {
             self.store.snapshot()
         };
@@ -160,7 +169,7 @@ impl History {
                 }
                 self.store = options.open(&self.file).unwrap();
             }
-            4 => self.old.push((self.store.snapshot(), self.model.clone())),
+            4 if KEEPS_FILE_OPEN => self.old.push((self.store.snapshot(), self.model.clone())),
             5 | 6 => self.file.assert_holds(&self.model),
             7 => self.merge(),
             _ => {}
@@ -185,7 +194,7 @@ fn run(seed: u64, page_size: usize, fill: f64, keys: u32, steps: usize) -> u64 {
         limit: inline_limit(page_size),
         keys: keys.chain([Vec::new()]).collect(),
         store: Store::open(&file).unwrap(),
-        reader: file.index(),
+        reader: KEEPS_FILE_OPEN.then(|| file.index()),
         model: Model::new(),
         old: Vec::new(),
         file,
@@ -201,11 +210,11 @@ fn run(seed: u64, page_size: usize, fill: f64, keys: u32, steps: usize) -> u64 {
             };
             history.check(touched);
             history.interlude();
-            segments = segments.max(inspect::info(&history.reader).unwrap().segments);
+            segments = segments.max(inspect::info(&history.store.snapshot()).unwrap().segments);
         }
         history.file.assert_holds(&history.model);
     }
-    assert!(!history.old.is_empty());
+    assert_eq!(!history.old.is_empty(), KEEPS_FILE_OPEN);
     for (index, model) in &history.old {
         assert_holds(index, model);
     }

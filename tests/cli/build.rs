@@ -107,7 +107,7 @@ fn a_failed_build_leaves_the_old_file_untouched() {
         .fails(&["standard input", "line 2"]);
     sandbox
         .run("build missing.tsv -o i.tp")
-        .fails(&["missing.tsv", "No such file"]);
+        .fails(&["missing.tsv", "os error 2"]);
     sandbox.run("build . -o i.tp").fails(&["folder"]);
     assert!(sandbox.read("i.tp") == before);
     assert_eq!(sandbox.names(), ["i.tp"]);

@@ -60,6 +60,8 @@ fn a_key_or_value_past_the_limit_is_refused() {
     sandbox
         .run("put i.tp k --value-file huge")
         .fails(&["huge", "4294967295"]);
+    // A command line of Windows cannot hold such a key.
+    #[cfg(unix)]
     sandbox
         .run(&format!("put i.tp {} v", "k".repeat(65_536)))
         .fails(&["65536", "65535"]);

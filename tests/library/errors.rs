@@ -8,6 +8,12 @@ use crate::support::forge::set_header;
 use crate::support::sample::Sample;
 use crate::support::*;
 
+/// A name that the system refuses below a file, and the kind of its error.
+const BELOW: (&str, ErrorKind) = match cfg!(windows) {
+    true => ("a|b", ErrorKind::InvalidFilename),
+    false => ("below", ErrorKind::NotADirectory),
+};
+
 /// Errors of many variants, each with the kind that it should convert to.
 fn errors() -> Vec<(Error, ErrorKind)> {
     let sound = Sample::new(0).bytes();
@@ -23,7 +29,7 @@ fn errors() -> Vec<(Error, ErrorKind)> {
     let twice = [(vec![1], vec![2]), (vec![1], vec![3])];
     let long_key = [(vec![0; twopage::MAX_KEY_LEN + 1], Vec::new())];
     vec![
-        (of_path(file.join("below")), ErrorKind::NotADirectory),
+        (of_path(file.join(BELOW.0)), BELOW.1),
         (of_path(file.with_extension("gone")), ErrorKind::NotFound),
         (of_path(file.folder().into()), ErrorKind::IsADirectory),
         (Store::create(&file).unwrap_err(), ErrorKind::AlreadyExists),
@@ -67,8 +73,8 @@ fn no_message_names_the_command() {
 #[test]
 fn the_system_error_is_in_the_message_and_not_repeated_as_the_source() {
     let file = TestFile::holding(b"");
-    let system = std::fs::metadata(file.join("below")).unwrap_err();
-    let error = Index::open(file.join("below")).unwrap_err();
+    let system = std::fs::metadata(file.join(BELOW.0)).unwrap_err();
+    let error = Index::open(file.join(BELOW.0)).unwrap_err();
     assert!(error.to_string().ends_with(&system.to_string()), "{error}");
     assert!(std::error::Error::source(&error).is_none());
     assert!(

@@ -57,6 +57,7 @@ fn info_describes_the_header_and_the_directory() {
     let later = inspect::info(&index).unwrap();
     assert_eq!(later.committed_bytes, layout.bytes.len() as u64);
     assert_eq!(later.file_bytes, file.bytes().len() as u64);
+    drop(index);
     file.store().compact().unwrap();
     let compacted = file.bytes().len() as u64;
     assert!(info.live_bytes.abs_diff(compacted) < compacted / 5);

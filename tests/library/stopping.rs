@@ -30,10 +30,13 @@ fn assert_stops_at_each_step(file: &TestFile, work: impl Fn(usize) -> Result<()>
     let (before, mut nth) = (file.bytes(), 1);
     while let Err(error) = work(nth) {
         assert!(matches!(error, Error::Stopped { .. }), "{error}");
-        assert!(file.bytes() == before, "step {nth}");
+        // Windows may refuse to cut back what was appended.
+        let kept = file.bytes();
+        assert!(kept.starts_with(&before), "step {nth}");
+        assert!(cfg!(windows) || kept.len() == before.len(), "step {nth}");
         nth += 1;
     }
-    assert!(nth > 3 && file.bytes() != before, "{nth}");
+    assert!(nth > 3 && !file.bytes().starts_with(&before), "{nth}");
 }
 
 #[test]

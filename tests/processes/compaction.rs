@@ -210,10 +210,10 @@ fn a_store_can_be_dropped_by_a_thread_that_holds_another_stores_transaction() {
 #[test]
 fn commits_made_during_a_compaction_are_carried_over() {
     let (_folder, path) = large_index();
-    let other = StoreOptions::new().auto_compact(false).open(&path).unwrap();
     let commits = Arc::new(AtomicU64::new(0));
-    let made = Arc::clone(&commits);
+    let (made, same) = (Arc::clone(&commits), path.clone());
     let options = StoreOptions::new().on_progress(move |done, total| {
+        let other = StoreOptions::new().auto_compact(false).open(&same).unwrap();
         let mut txn = other.try_write().unwrap().expect("the lock is free");
         txn.set_metadata(format!("{}", total - done)).unwrap();
         txn.commit().unwrap();

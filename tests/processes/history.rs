@@ -4,11 +4,12 @@
 //! change, and swaps the marker of the commit before for its own.
 
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
 use tempfile::TempDir;
-use twopage::{BuildOptions, Index, Store, inspect};
+use twopage::{BuildOptions, Error, Index, Store, inspect};
 
 const HOT_KEYS: u64 = 6;
 pub const PAGE_SIZE: u32 = 512;
@@ -36,6 +37,18 @@ pub fn set(store: &Store, key: &str, number: u64) {
     let mut txn = store.write().unwrap();
     txn.put(key, number.to_le_bytes()).unwrap();
     txn.commit().unwrap();
+}
+
+/// Returns false if Windows refused, because the file is open elsewhere.
+pub fn try_to_compact(store: &Store) -> bool {
+    match store.compact() {
+        Err(Error::Io { cause, .. })
+            if cfg!(windows) && cause.kind() == ErrorKind::ResourceBusy =>
+        {
+            false
+        }
+        compacted => compacted.map(|()| true).unwrap(),
+    }
 }
 
 /// An absent key counts as 0.

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use twopage::{Index, Store};
 
 use crate::child::{Child, send, stop_request};
-use crate::history::{BorrowedValues, History, assert_no_other_files, options};
+use crate::history::{BorrowedValues, History, assert_no_other_files, options, try_to_compact};
 
 const HISTORY: History = History { batch: 4 };
 
@@ -18,7 +18,7 @@ pub fn write_for_ever(path: &Path) {
         let commit = HISTORY.advance(&store);
         send(commit);
         if commit.is_multiple_of(25) {
-            store.compact().unwrap();
+            try_to_compact(&store);
         }
     }
 }

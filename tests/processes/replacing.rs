@@ -1,16 +1,15 @@
 //! Replacing a file among processes that keep it open only briefly, as they must where the system
 //! does not replace an open file.
 
-use std::io::ErrorKind;
 use std::path::Path;
 use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use twopage::{Error, Index, Store, StoreOptions};
+use twopage::{Index, Store, StoreOptions};
 
 use crate::child::{Child, send, stop_request};
-use crate::history::{History, assert_no_other_files};
+use crate::history::{History, assert_no_other_files, try_to_compact};
 
 const HISTORY: History = History { batch: 20 };
 
@@ -22,11 +21,8 @@ pub fn write_and_close(path: &Path) {
         let store = StoreOptions::new().auto_compact(false).open(path).unwrap();
         let commit = HISTORY.advance(&store);
         send(commit);
-        if commit.is_multiple_of(3) {
-            match store.compact() {
-                Err(Error::Io { cause, .. }) if cause.kind() == ErrorKind::ResourceBusy => {}
-                compacted => compacted.map(|()| send(0)).unwrap(),
-            }
+        if commit.is_multiple_of(3) && try_to_compact(&store) {
+            send(0);
         }
         drop(store);
         thread::sleep(Duration::from_millis(rng.u64(..30)));
@@ -59,16 +55,12 @@ fn competing_writers_that_compact_and_are_killed_lose_no_commit() {
 }
 
 #[test]
-fn a_writer_waits_for_a_replacement_and_commits_to_the_new_file() {
+fn a_store_that_stays_open_commits_between_the_compactions_of_another() {
     let (_folder, path, store) = HISTORY.start();
     let mut child = Child::start("brief writer", &path);
     let mut sent = vec![child.receive()];
-    drop(store);
-    while sent.iter().filter(|&&number| number == 0).count() < 5 {
-        let store = Store::open(&path).unwrap();
-        sent.push(HISTORY.advance(&store));
-        drop(store);
-        sent.push(child.receive());
+    for _ in 0..20 {
+        sent.extend([HISTORY.advance(&store), child.receive()]);
     }
     sent.extend(child.stop());
     sent.retain(|&number| number > 0);

@@ -49,7 +49,7 @@ fn a_commit_never_waits_and_the_next_writer_waits_until_it_is_stopped() {
     let options =
         options.stop_when(move || waited.load(Relaxed) && asked.fetch_add(1, Relaxed) % 5 == 4);
     let store = options.allow_compressed(true).open(&path).unwrap();
-    beside_a_stalled_compaction(&path, || {
+    beside_a_stalled_compaction(&path, move || {
         clear(&store);
         assert!(!has_waited.load(Relaxed));
         assert!(store.try_write().unwrap().is_none());
@@ -87,7 +87,7 @@ fn a_compaction_starts_again_when_the_file_has_been_cleared() {
         .unwrap()
         .segments;
     let store = Store::open(&path).unwrap();
-    let copied = beside_a_stalled_compaction(&path, || clear(&store));
+    let copied = beside_a_stalled_compaction(&path, move || clear(&store));
     assert!(copied < segments / 2, "{copied} of {segments}");
     assert_eq!(length(&path), 3 * 4096);
     assert_eq!(Index::open(&path).unwrap().len(), 1);

@@ -10,6 +10,7 @@ use twopage::{Index, Store, StoreOptions};
 use crate::child::{Child, send, stop_request};
 use crate::history::{
     BorrowedValues, assert_sound, build_one, empty_index, number, number_at, options, set,
+    try_to_compact,
 };
 
 const TURNS: u64 = 150;
@@ -30,7 +31,7 @@ fn take_turns(store: &Store) -> Vec<u64> {
     let turn = |_| {
         let count = increment(store);
         if count.is_multiple_of(20) {
-            store.compact().unwrap();
+            try_to_compact(store);
         }
         count
     };

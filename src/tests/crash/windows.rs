@@ -127,7 +127,7 @@ fn no_one_commits_to_a_reserved_file_and_the_stores_readers_go_on() {
 }
 
 #[test]
-fn a_failed_append_that_cannot_be_cut_back_is_overwritten() {
+fn a_failed_append_that_cannot_be_cut_back_loses_nothing() {
     let mut explorer = explorer(27);
     let setup = Scenario::Growth.setup(&mut explorer.rng);
     let last_write = setup.position(Call::Sync(Barrier::Data)) - 1;
