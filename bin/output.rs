@@ -28,7 +28,7 @@ impl Write for Stdout {
 
 pub fn located(error: io::Error) -> io::Error {
     io::Error::new(
-        error.kind(),
+        crate::system::output_error_kind(&error),
         format!("cannot write to standard output: {error}"),
     )
 }

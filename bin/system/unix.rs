@@ -16,6 +16,10 @@ pub fn expand_wildcards(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     Ok(paths.to_vec())
 }
 
+pub fn output_error_kind(error: &io::Error) -> io::ErrorKind {
+    error.kind()
+}
+
 /// The canonical path of the file that is standard input, if it is one.
 pub fn stdin_path() -> Option<PathBuf> {
     Path::new("/dev/stdin").canonicalize().ok()

@@ -1,17 +1,20 @@
 //! Ctrl-C, and what the shells of Windows leave to the program.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::windows::ffi::OsStringExt;
 use std::os::windows::io::AsRawHandle;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use glob::{MatchOptions, glob_with};
+use glob::{MatchOptions, Pattern};
+use windows_sys::Win32::Foundation::ERROR_PIPE_NOT_CONNECTED;
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_TYPE_DISK, GetFileType, GetFinalPathNameByHandleW,
 };
-use windows_sys::Win32::System::Console::SetConsoleCtrlHandler;
+use windows_sys::Win32::System::Console::{
+    CTRL_BREAK_EVENT, CTRL_C_EVENT, CTRL_CLOSE_EVENT, SetConsoleCtrlHandler,
+};
 use windows_sys::core::BOOL;
 
 pub const END_OF_INPUT: &str = "Ctrl-Z and Enter";
@@ -21,8 +24,6 @@ pub const END_OF_INPUT: &str = "Ctrl-Z and Enter";
 pub fn expand_wildcards(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut expanded = Vec::new();
     for path in paths {
-        // The prefix `\\?\` is no wildcard.
-        let has_wildcard = |part| matches!(part, Component::Normal(name) if name.to_string_lossy().contains(['*', '?']));
         if path.components().any(has_wildcard) {
             let found =
                 matches(path).with_context(|| format!("cannot expand {}", path.display()))?;
@@ -35,21 +36,53 @@ pub fn expand_wildcards(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     Ok(expanded)
 }
 
+fn has_wildcard(part: Component<'_>) -> bool {
+    // The prefix `\\?\` is no wildcard.
+    matches!(part, Component::Normal(name) if name.to_string_lossy().contains(['*', '?']))
+}
+
 fn matches(path: &Path) -> Result<Vec<PathBuf>> {
+    let mut found = vec![PathBuf::new()];
+    for part in path.components() {
+        if !has_wildcard(part) {
+            found.iter_mut().for_each(|path| path.push(part));
+            continue;
+        }
+        for folder in std::mem::take(&mut found) {
+            let names = matching_names(&Path::new(".").join(&folder), part.as_os_str())?;
+            found.extend(names.iter().map(|name| folder.join(name)));
+        }
+    }
+    // A file that cannot be looked at stays, so that its error is reported.
+    found.retain(|path| path.try_exists().unwrap_or(true));
+    Ok(found)
+}
+
+fn matching_names(folder: &Path, pattern: &OsStr) -> Result<Vec<OsString>> {
+    let folded = |name: &OsStr| name.to_string_lossy().to_uppercase();
     // Brackets are ordinary characters, and two stars mean no more than one.
-    let mut pattern = path
-        .to_str()
-        .context("it is not Unicode")?
-        .replace('[', "[[]");
+    let mut pattern = folded(pattern).replace('[', "[[]");
     while pattern.contains("**") {
         pattern = pattern.replace("**", "*");
     }
-    let options = MatchOptions {
-        case_sensitive: false,
-        require_literal_separator: true,
-        require_literal_leading_dot: true,
-    };
-    Ok(glob_with(&pattern, options)?.collect::<Result<_, _>>()?)
+    let (pattern, mut options) = (Pattern::new(&pattern)?, MatchOptions::new());
+    options.require_literal_leading_dot = true;
+    if !folder.is_dir() {
+        return Ok(Vec::new());
+    }
+    let entries = folder.read_dir()?.map(|entry| Ok(entry?.file_name()));
+    let mut names = entries.collect::<io::Result<Vec<_>>>()?;
+    names.retain(|name| pattern.matches_with(&folded(name), options));
+    names.sort_by_cached_key(|name| folded(name));
+    Ok(names)
+}
+
+/// A named pipe whose reader has gone gives an error that std does not count as a broken pipe.
+pub fn output_error_kind(error: &io::Error) -> io::ErrorKind {
+    match error.raw_os_error().map(i32::cast_unsigned) {
+        Some(ERROR_PIPE_NOT_CONNECTED) => io::ErrorKind::BrokenPipe,
+        _ => error.kind(),
+    }
 }
 
 /// The canonical path of the file that is standard input, if it is one.
@@ -74,7 +107,10 @@ pub fn handle_interrupts() -> Result<()> {
 }
 
 /// It runs on a thread of its own. Zero passes the event to the system's handler, which ends the process.
-extern "system" fn before_exit(_event: u32) -> BOOL {
-    twopage::abandon_writes();
+extern "system" fn before_exit(event: u32) -> BOOL {
+    // The process can outlive the other events, of a logoff and a shutdown.
+    if matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT | CTRL_CLOSE_EVENT) {
+        twopage::abandon_writes();
+    }
     0
 }

@@ -41,6 +41,7 @@ typedef enum twopage_status {
   // There is no such file.
   TWOPAGE_NO_FILE = -3,
   // A system call failed, for example on a full disk. errno is its error, or else EIO.
+  // On Windows, GetLastError() has that number.
   TWOPAGE_IO_ERROR = -4,
   // The file is not a twopage index.
   TWOPAGE_NOT_AN_INDEX = -5,

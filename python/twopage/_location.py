@@ -25,7 +25,7 @@ from twopage._index import Index, Snapshot
 from twopage._input import PathLike, absolute
 from twopage._ranges import file_source, is_fsspec
 from twopage._secrets import hiding_secrets, is_http
-from twopage._system import from_uri_path, sync_name
+from twopage._system import from_uri_path, remove_open_file, replace, sync_name
 
 if TYPE_CHECKING:
     from pyarrow.fs import FileSystem
@@ -158,7 +158,7 @@ class Location:
                     file.write(data)
                     file.flush()
                     os.fsync(file.fileno())
-                temporary.replace(local)
+                replace(temporary, local)
             finally:
                 temporary.unlink(missing_ok=True)
             sync_name(local)
@@ -201,8 +201,13 @@ class Location:
         if self.remote is None or cache is not None:
             yield self.fetch(cache or "", max_bytes)
             return
-        with tempfile.TemporaryDirectory(prefix="twopage-") as folder:
-            yield self.fetch(folder, max_bytes)
+        # On Windows the folder cannot be removed while the copy is open.
+        with tempfile.TemporaryDirectory(prefix="twopage-", ignore_cleanup_errors=True) as folder:
+            local = self.fetch(folder, max_bytes)
+            try:
+                yield local
+            finally:
+                remove_open_file(local)
 
     def open_index(self, cache: PathLike | None) -> Index:
         with self.reading(cache) as local:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 if sys.platform == "win32":
     import msvcrt
+    import time
 
     def _lock(descriptor: int) -> None:
         while True:
@@ -27,6 +28,22 @@ if sys.platform == "win32":
         """Python cannot open a folder here. Flushing a file flushes its name too."""
         with path.open("r+b") as file:
             os.fsync(file.fileno())
+
+    def replace(new: Path, old: Path) -> None:
+        """The system refuses while `old` is open, so this tries again for a second."""
+        deadline = time.monotonic() + 1
+        while True:
+            try:
+                return os.replace(new, old)
+            except PermissionError as error:
+                if time.monotonic() > deadline:
+                    error.add_note("Another program may have it open; close that and try again.")
+                    raise
+            time.sleep(0.01)
+
+    def remove_open_file(path: Path) -> None:
+        """It goes when it is last closed. `unlink` would fail while it is mapped."""
+        os.close(os.open(path, os.O_RDONLY | os.O_TEMPORARY))
 
     def after_fork(action: Callable[[], object]) -> None:
         """There is no fork."""
@@ -54,6 +71,12 @@ else:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+    def replace(new: Path, old: Path) -> None:
+        new.replace(old)
+
+    def remove_open_file(path: Path) -> None:
+        path.unlink()
 
     def after_fork(action: Callable[[], object]) -> None:
         os.register_at_fork(after_in_child=action)

@@ -1,5 +1,6 @@
 //! An index's path, an open file at that path, and its lock. Their errors name the path.
 
+use std::any::Any;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::os::OsDisk;
 use super::system::lock_needs_write_access;
-use super::{Access, Barrier, Disk, DiskFile, FileId, Kind, Permissions, fork};
+use super::{Access, Barrier, Disk, DiskFile, FileId, Kind, Permissions, Reservation, fork};
 use crate::callbacks::{Callbacks, STOP_POLL};
 use crate::format::{FaultAt, PageSize, Params};
 use crate::{Error, Result};
@@ -298,10 +299,10 @@ pub(crate) struct Lock(Arc<dyn DiskFile>);
 
 impl Lock {
     /// For a holder that has nothing else of the file. Calling or dropping it releases the lock.
-    pub fn closer(self) -> impl FnMut() -> Result<()> {
-        let mut lock = Some(self);
-        move || {
-            drop(lock.take());
+    pub fn closer(self) -> impl FnMut(Reservation) -> Result<()> {
+        let mut held: Box<dyn Any> = Box::new(self);
+        move |reservation| {
+            drop(std::mem::replace(&mut held, reservation));
             Ok(())
         }
     }

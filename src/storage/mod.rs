@@ -30,6 +30,7 @@ use std::any::Any;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use compaction::{CompactionLock, FailedCompaction};
 pub(crate) use location::{Handle, Location, Lock};
@@ -41,6 +42,14 @@ pub(crate) use system::fork;
 use unix as system;
 #[cfg(windows)]
 use windows as system;
+
+/// How long a call is tried again while the file is open elsewhere, as it may be in a virus scanner.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+fn in_use(why: &str) -> io::Error {
+    let message = format!("{why}; close that and try again");
+    io::Error::new(io::ErrorKind::ResourceBusy, message)
+}
 
 fn random() -> io::Result<u64> {
     getrandom::u64().map_err(|error| io::Error::other(error.to_string()))

@@ -53,7 +53,8 @@ impl Disk for OsDisk {
     fn scratch(&self, path: &Path) -> io::Result<Arc<dyn DiskFile>> {
         // Not the system's temporary folder, which is often memory.
         let target = self.at(path).follow_links()?;
-        let (file, _name) = temporary::create(&target, Visibility::Private)?;
+        let (file, _name) =
+            temporary::create(&target, Visibility::Private, self.permissions.as_ref())?;
         Ok(Arc::new(OsFile::new(file)))
     }
 

@@ -1,21 +1,19 @@
 //! Giving a finished file its name: atomically, durably, and never during a transaction.
 
-use std::io::{self, ErrorKind};
-use std::time::{Duration, Instant};
+use std::io::ErrorKind;
+use std::time::Instant;
 
 use zerocopy::IntoBytes;
 
-use super::{Barrier, Handle, Location, Renamed, Staged};
+use super::{Barrier, Handle, Location, PATIENCE, Renamed, Reservation, Staged, in_use};
 use crate::callbacks::Callbacks;
 use crate::format::header::Header;
 use crate::{Error, Result};
 
-/// How long a rename is tried again while the old file is open, as it may be in a virus scanner.
-const PATIENCE: Duration = Duration::from_secs(1);
-
 /// Releases the lock of a file that is to be replaced, and closes the caller's handles and mappings of
-/// it. It is called only where the system refuses to replace an open file.
-pub(crate) type Close<'a> = &'a mut dyn FnMut() -> Result<()>;
+/// it. It must keep the reservation, which takes the lock's place. It is called only where the system
+/// refuses to replace an open file.
+pub(crate) type Close<'a> = &'a mut dyn FnMut(Reservation) -> Result<()>;
 
 /// What to do about a file that already has the name.
 pub(crate) enum Existing<'a> {
@@ -117,18 +115,17 @@ impl NewFile {
             return Ok(true);
         }
         // Even the lock keeps the file open, so a reservation takes its place.
-        let _reservation = old.file.reserve().map_err(&failed)?;
+        let reservation = old.file.reserve().map_err(&failed)?;
         drop(old);
-        close()?;
+        close(reservation)?;
         let start = Instant::now();
         while location.current()? == Some(id) {
             if self.staged.replace().map_err(&failed)? == Renamed::Done {
                 return Ok(true);
             }
             if start.elapsed() > PATIENCE {
-                let why = "another program has it open, or this one has a snapshot of it; \
-                           close that and try again";
-                return Err(failed(io::Error::new(ErrorKind::ResourceBusy, why)));
+                let why = "another program has it open, or this one has a snapshot of it";
+                return Err(failed(in_use(why)));
             }
             callbacks.sleep(start, PATIENCE)?;
         }

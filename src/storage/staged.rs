@@ -28,7 +28,7 @@ impl OsStaged {
         } else {
             Visibility::Usual
         };
-        let (file, name) = temporary::create(&target, visibility)?;
+        let (file, name) = temporary::create(&target, visibility, permissions.as_ref())?;
         Ok(Self {
             new: Arc::new(OsFile::new(file)),
             name,

@@ -202,16 +202,18 @@ impl Writer {
             index.file.handle.never_current(),
             index.header.clone(),
         );
-        let mut close_all = || {
+        let (replaced, mut reservation) = (old.id, None);
+        let mut close_all = |taken| {
+            reservation = Some(taken);
             let copy = Snapshot::from_header(Backing::File(new.clone()), header.clone(), None)?;
             close();
             (self.lock, self.handle, self.newest) = (None, new.clone(), Arc::new(copy));
-            self.shared().start_replacing(&self.newest);
+            self.shared().start_replacing(replaced, &self.newest);
             Ok(())
         };
         let published = index.publish(Existing::ReplaceLocked(old, &mut close_all), callbacks);
-        let replaced = published.and_then(|()| self.sync_folder(Barrier::NewName));
-        replaced.and(self.shared().end_replacing())
+        let synced = published.and_then(|()| self.sync_folder(Barrier::NewName));
+        synced.and(self.shared().end_replacing())
     }
 
     fn sync_folder(&self, why: Barrier) -> Result<()> {

@@ -255,7 +255,7 @@ impl Store {
 
     /// Why the last automatic compaction failed, if one has failed since this was last called.
     /// The commit that started it still succeeded, and no store tries another until the file has
-    /// grown by a quarter, or lost half of its live bytes.
+    /// grown by a quarter, or lost half of its live bytes. On Windows, other stores do not learn of it.
     #[must_use]
     pub fn take_compaction_error(&self) -> Option<Error> {
         self.owner().ok()?.shared.compaction_error.lock().take()

@@ -2,7 +2,6 @@
 
 use std::mem::replace;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
 use parking_lot::{Mutex, RwLock, RwLockUpgradableReadGuard};
@@ -12,7 +11,7 @@ use super::state::{Event, SharedState, State};
 use super::threshold;
 use crate::callbacks::Callbacks;
 use crate::snapshot::Snapshot;
-use crate::storage::{Access, Location, fork};
+use crate::storage::{Access, FileId, Location, fork};
 use crate::{Error, Index, Result};
 
 pub(super) struct Shared {
@@ -23,8 +22,8 @@ pub(super) struct Shared {
     pub last_commit: Mutex<(Instant, u64)>,
     pub compaction_error: Mutex<Option<Error>>,
     current: RwLock<Arc<Snapshot>>,
-    /// Whether the store has closed its file, to replace it with that of `current`.
-    is_replacing: AtomicBool,
+    /// The file that the store has reserved and closed, to replace it with that of `current`.
+    replacing: Mutex<Option<FileId>>,
 }
 
 /// Applies an event when it is dropped, except in a forked child: that has no part in what its
@@ -69,7 +68,7 @@ impl Shared {
             last_commit: Mutex::new((Instant::now(), 0)),
             compaction_error: Mutex::default(),
             current: RwLock::new(Arc::new(snapshot)),
-            is_replacing: AtomicBool::new(false),
+            replacing: Mutex::default(),
         }
     }
 
@@ -86,8 +85,9 @@ impl Shared {
     /// Readers are held up only while the pointer is swapped, never by I/O or by an unmapping.
     pub fn refresh(&self) -> Result<bool> {
         let current = self.current.upgradable_read();
-        // No one can commit meanwhile.
-        if self.is_replacing.load(SeqCst) {
+        // No one can commit to a reserved file, and opening it would stop the rename.
+        let replacing = *self.replacing.lock();
+        if replacing.is_some() && self.location.current()? == replacing {
             return Ok(false);
         }
         let Some(newer) = current.refreshed(Access::Write)? else {
@@ -117,14 +117,15 @@ impl Shared {
 
     /// Closes the store's file. Until [`Self::end_replacing`], readers get `copy`, which has the same
     /// records and is [never current](crate::storage::Handle::never_current).
-    pub fn start_replacing(&self, copy: &Arc<Snapshot>) {
-        self.is_replacing.store(true, SeqCst);
+    pub fn start_replacing(&self, file: FileId, copy: &Arc<Snapshot>) {
+        *self.replacing.lock() = Some(file);
         self.install(copy);
     }
 
     /// If the store has closed its file, opens the one that the path names now.
     pub fn end_replacing(&self) -> Result<()> {
-        if self.is_replacing.swap(false, SeqCst) {
+        let replaced = self.replacing.lock().take();
+        if replaced.is_some() {
             self.refresh()?;
         }
         Ok(())

@@ -9,19 +9,23 @@ use crate::sandbox::{Sandbox, numbered, records};
 fn wildcards_are_expanded_in_the_order_of_the_names() {
     let sandbox = Sandbox::new();
     fs::create_dir(sandbox.path("day[1]")).unwrap();
-    sandbox.write("b.csv", "both,b\nb,2\n");
-    sandbox.write("A.CSV", "both,a\na,1\n");
+    sandbox.write("B.csv", "both,b\nb,2\n");
+    sandbox.write("a.CSV", "both,a\na,1\n");
     sandbox.write("c.tsv", "c\t3\n");
-    sandbox.write("day[1]/d.tsv", "d\t4\n");
+    sandbox.write("._a.csv", "hidden,0\n");
+    sandbox.write("day[1]/É1.tsv", "d\t4\n");
     let build = "build *.csv -o 1.tp --no-header --on-duplicate last";
     sandbox.run(build).succeeds();
     let expected = records(&[("a", "1"), ("b", "2"), ("both", "b")]);
     assert_eq!(sandbox.contents("1.tp"), expected);
 
-    sandbox.run(r"build day[1]\?.tsv -o 2.tp").succeeds();
+    sandbox.run(r"build d*[1]\é?.tsv -o 2.tp").succeeds();
     sandbox.run("merge ?.tp -o all.tp").succeeds();
     sandbox.run("put all.tp --from *.tsv").succeeds();
     assert_eq!(sandbox.contents("all.tp").len(), 5);
+    let verbatim = sandbox.path("").canonicalize().unwrap().join("*.tsv");
+    let built = sandbox.command("build -o 2.tp").arg(verbatim).status();
+    assert!(built.unwrap().success() && sandbox.contents("2.tp") == records(&[("c", "3")]));
     (sandbox.run("build *.jsonl -o 3.tp")).fails(&["no file matches *.jsonl"]);
 }
 

@@ -90,6 +90,37 @@ fn a_file_that_another_program_holds_is_not_replaced_and_commits_go_on() {
 }
 
 #[test]
+fn a_file_that_another_program_does_not_share_is_waited_for() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.tp");
+    build(&path, 10).unwrap();
+    let held = File::options()
+        .read(true)
+        .share_mode(0)
+        .open(&path)
+        .unwrap();
+    let words = "another program has it open";
+    assert_fails(Index::open(&path).map(drop), ErrorKind::ResourceBusy, words);
+    assert_fails(build(&path, 1), ErrorKind::ResourceBusy, words);
+    thread::spawn(|| {
+        thread::sleep(Duration::from_millis(50));
+        drop(held);
+    });
+    put(&Store::open(&path).unwrap(), "key");
+}
+
+#[test]
+fn a_new_file_keeps_the_spelling_of_the_name() {
+    let folder = tempfile::tempdir().unwrap();
+    build(&folder.path().join("Index.tp"), 10).unwrap();
+    build(&folder.path().join("INDEX.TP"), 1).unwrap();
+    assert!(build(&folder.path().join("*.tp"), 1).is_err());
+    let entries = folder.path().read_dir().unwrap();
+    let names = Vec::from_iter(entries.map(|entry| entry.unwrap().file_name()));
+    assert_eq!(names, ["Index.tp"]);
+}
+
+#[test]
 fn a_rename_is_tried_again() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("index.tp");

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use twopage::{Index, Store, StoreOptions};
+use twopage::{Index, StoreOptions};
 
 use crate::child::{Child, send, stop_request};
 use crate::history::{History, assert_no_other_files, try_to_compact};

@@ -22,6 +22,7 @@ use crate::storage::{Renamed, Visibility, random};
 pub(in crate::storage) fn create(
     target: &OsPath,
     visibility: Visibility,
+    _original: Option<&super::Permissions>,
 ) -> io::Result<(File, Option<TemporaryName>)> {
     // The umask narrows it.
     let mode = Mode::from_raw_mode(match visibility {

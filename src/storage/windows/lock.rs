@@ -8,6 +8,8 @@
 use std::fs::File;
 use std::io;
 use std::os::windows::io::AsRawHandle;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use windows_sys::Win32::Foundation::{
     ERROR_ACCESS_DENIED, ERROR_LOCK_VIOLATION, ERROR_SHARING_VIOLATION, GENERIC_READ,
@@ -21,7 +23,7 @@ use windows_sys::Win32::System::IO::OVERLAPPED;
 use super::path::{Creation, OsPath};
 use super::permissions::Descriptor;
 use super::{check, is_one_of};
-use crate::storage::FileId;
+use crate::storage::{FileId, PATIENCE};
 
 /// The byte that a lock covers, by its distance from 2^62.
 #[derive(Clone, Copy)]
@@ -91,12 +93,19 @@ impl ReservationFile {
     }
 
     pub fn is_taken(&self) -> io::Result<bool> {
-        match self.0.open_with(GENERIC_READ, 0) {
-            Err(error) if is_one_of(&error, &[ERROR_SHARING_VIOLATION]) => Ok(true),
-            // Access is denied to a file that is being deleted.
-            Err(error) if is_one_of(&error, &[ERROR_ACCESS_DENIED]) => Ok(false),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
-            opened => opened.map(|_| false),
+        let start = Instant::now();
+        loop {
+            match self.0.open_with(GENERIC_READ, 0) {
+                Err(error) if is_one_of(&error, &[ERROR_SHARING_VIOLATION]) => return Ok(true),
+                Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+                // Access is denied to a file that is being deleted.
+                Err(error)
+                    if is_one_of(&error, &[ERROR_ACCESS_DENIED]) && start.elapsed() < PATIENCE =>
+                {
+                    thread::sleep(Duration::from_millis(1));
+                }
+                opened => return opened.map(|_| false),
+            }
         }
     }
 }

@@ -10,24 +10,30 @@ use std::os::windows::ffi::{OsStrExt, OsStringExt};
 use std::os::windows::fs::OpenOptionsExt;
 use std::os::windows::io::{AsRawHandle, FromRawHandle};
 use std::path::{Component, Path, PathBuf, Prefix};
-use std::ptr;
+use std::time::{Duration, Instant};
+use std::{ptr, thread};
 
 use windows_sys::Win32::Foundation::{
-    ERROR_CANT_RESOLVE_FILENAME, GENERIC_READ, GENERIC_WRITE, INVALID_HANDLE_VALUE,
+    ERROR_ACCESS_DENIED, ERROR_CANT_RESOLVE_FILENAME, ERROR_FILE_NOT_FOUND,
+    ERROR_SHARING_VIOLATION, GENERIC_READ, GENERIC_WRITE, INVALID_HANDLE_VALUE,
 };
 use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
 use windows_sys::Win32::Storage::FileSystem::{
     BY_HANDLE_FILE_INFORMATION, CreateFileW, FILE_FLAG_BACKUP_SEMANTICS, FILE_ID_INFO,
-    FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE, FILE_TYPE_DISK, FileIdInfo,
-    GetFileInformationByHandle, GetFileInformationByHandleEx, GetFileType,
+    FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE, FILE_TYPE_DISK, FileIdInfo, FindClose,
+    FindFirstFileW, GetFileInformationByHandle, GetFileInformationByHandleEx, GetFileType,
+    WIN32_FIND_DATAW,
 };
 
-use super::check;
 use super::permissions::Descriptor;
-use crate::storage::{Access, FileId, Kind};
+use super::{check, is_one_of};
+use crate::storage::{Access, FileId, Kind, PATIENCE, in_use};
 
 /// Others may read, write and replace the file meanwhile.
 pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
+
+/// While a rename replaces a file, an attempt to open it may find none, or be denied.
+const RENAME_TIME: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Default)]
 pub(in crate::storage) struct OsPath {
@@ -94,7 +100,7 @@ impl OsPath {
         // The system itself follows 63 at most.
         for _ in 0..=63 {
             let Ok(target) = fs::read_link(&path.path) else {
-                return Ok(path);
+                return Ok(path.as_listed().unwrap_or(path));
             };
             path = path.sibling(target);
         }
@@ -102,9 +108,24 @@ impl OsPath {
         Err(io::Error::from_raw_os_error(code))
     }
 
+    /// With the name that the folder lists, if the file exists. A rename to another spelling would
+    /// change the name's case, or put a short name in place of the long one.
+    fn as_listed(&self) -> Option<Self> {
+        // A name with a wildcard is not that of a file, so it ends here.
+        self.path.is_file().then_some(())?;
+        let (path, mut found) = (self.wide().ok()?, WIN32_FIND_DATAW::default());
+        // SAFETY: the path ends in a zero, the call writes only to `found`, and the search is ours.
+        unsafe {
+            let search = FindFirstFileW(path.as_ptr(), &raw mut found);
+            (search != INVALID_HANDLE_VALUE).then(|| FindClose(search))?;
+        }
+        let name = found.cFileName.split(|&unit| unit == 0).next()?;
+        Some(self.with_path(self.path.with_file_name(OsString::from_wide(name))))
+    }
+
     pub fn kind(&self) -> io::Result<Kind> {
         // With no access asked for, it does not matter how others share the file.
-        let file = self.open_with(0, FILE_FLAG_BACKUP_SEMANTICS)?;
+        let file = self.open_patiently(0, FILE_FLAG_BACKUP_SEMANTICS)?;
         // SAFETY: the handle is open.
         if unsafe { GetFileType(file.as_raw_handle()) } != FILE_TYPE_DISK {
             return Ok(Kind::Special);
@@ -118,8 +139,27 @@ impl OsPath {
     /// Opens a file that exists.
     pub fn open(&self, access: Access) -> io::Result<File> {
         match access {
-            Access::Read | Access::Lock => self.open_with(GENERIC_READ, 0),
-            Access::Write => self.open_with(GENERIC_READ | GENERIC_WRITE, 0),
+            Access::Read | Access::Lock => self.open_patiently(GENERIC_READ, 0),
+            Access::Write => self.open_patiently(GENERIC_READ | GENERIC_WRITE, 0),
+        }
+    }
+
+    /// Tries again while another program may be replacing the file, or has it open and shares too little.
+    pub(super) fn open_patiently(&self, access: u32, flags: u32) -> io::Result<File> {
+        let start = Instant::now();
+        loop {
+            match self.open_with(access, flags) {
+                Err(error) if is_one_of(&error, &[ERROR_SHARING_VIOLATION]) => {
+                    if start.elapsed() > PATIENCE {
+                        return Err(in_use("another program has it open"));
+                    }
+                }
+                Err(error)
+                    if is_one_of(&error, &[ERROR_FILE_NOT_FOUND, ERROR_ACCESS_DENIED])
+                        && start.elapsed() < RENAME_TIME => {}
+                opened => return opened,
+            }
+            thread::sleep(Duration::from_millis(2));
         }
     }
 

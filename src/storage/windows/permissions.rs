@@ -1,11 +1,12 @@
 //! Giving a new file the security descriptor of an old one. Its ACL is kept exactly. Its owner is kept
-//! where the user has the privilege to give a file away.
+//! only where the process may give a file to that owner.
 
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString};
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io;
+use std::os::windows::fs::MetadataExt;
 use std::os::windows::io::AsRawHandle;
 use std::ptr;
 
@@ -19,26 +20,39 @@ use windows_sys::Win32::Security::{
     PSECURITY_DESCRIPTOR, SE_DACL_AUTO_INHERIT_REQ, SE_DACL_AUTO_INHERITED, SECURITY_MAX_SID_SIZE,
     SetKernelObjectSecurity, TOKEN_USER, TokenUser,
 };
+use windows_sys::Win32::Storage::FileSystem::FILE_ATTRIBUTE_ENCRYPTED;
 use zerocopy::IntoBytes;
 
 use super::{UNSUPPORTED, check, is_one_of};
 
-/// `None` on a file system that keeps no permissions.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Permissions(Option<Descriptor>);
+pub(crate) struct Permissions {
+    /// `None` on a file system that keeps no permissions.
+    descriptor: Option<Descriptor>,
+    /// A new file can get this only when it is created.
+    pub(super) is_encrypted: bool,
+}
+
+pub(super) fn is_encrypted(metadata: &Metadata) -> bool {
+    metadata.file_attributes() & FILE_ATTRIBUTE_ENCRYPTED != 0
+}
 
 impl Permissions {
     pub fn of(file: &File) -> io::Result<Self> {
-        match Descriptor::of(file) {
-            Err(error) if is_one_of(&error, UNSUPPORTED) => Ok(Self(None)),
-            found => found.map(Some).map(Self),
-        }
+        let descriptor = match Descriptor::of(file) {
+            Err(error) if is_one_of(&error, UNSUPPORTED) => None,
+            found => Some(found?),
+        };
+        Ok(Self {
+            descriptor,
+            is_encrypted: is_encrypted(&file.metadata()?),
+        })
     }
 
     pub fn give_to(&self, file: &File) -> io::Result<()> {
         // Some file systems show one descriptor for all files, and refuse to set even that.
-        let differs = Self::of(file)? != *self;
-        let Some(descriptor) = self.0.as_ref().filter(|_| differs) else {
+        let differs = Self::of(file)?.descriptor != self.descriptor;
+        let Some(descriptor) = self.descriptor.as_ref().filter(|_| differs) else {
             return Ok(());
         };
         for part in [OWNER, GROUP, LABEL] {

@@ -8,7 +8,6 @@
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::mem::offset_of;
-use std::os::windows::fs::MetadataExt;
 use std::os::windows::io::AsRawHandle;
 use std::path::{Path, PathBuf};
 
@@ -28,7 +27,7 @@ use windows_sys::Win32::System::WindowsProgramming::{
 use zerocopy::IntoBytes;
 
 use super::path::{Creation, OsPath, SHARE_ALL};
-use super::permissions::Descriptor;
+use super::permissions::{Descriptor, Permissions, is_encrypted};
 use super::{UNSUPPORTED, check, is_one_of};
 use crate::storage::interrupt::stop_if_interrupted;
 use crate::storage::{Renamed, Visibility, random};
@@ -60,27 +59,30 @@ fn remove(name: &Path) {
     let _ = OsPath::new(name).open_with(DELETE, FILE_FLAG_DELETE_ON_CLOSE);
 }
 
-/// Creates an empty file beside `target`. It is encrypted if that is.
+/// Creates an empty file beside `target`. It is encrypted if `target` or `original` is.
 pub(in crate::storage) fn create(
     target: &OsPath,
     visibility: Visibility,
+    original: Option<&Permissions>,
 ) -> io::Result<(File, Option<TemporaryName>)> {
     let path = target.sibling(format!(".{:016x}.twopage-tmp", random()?));
     let descriptor = match visibility {
         Visibility::Private => Some(Descriptor::for_user()?),
         Visibility::Usual => None,
     };
-    let attributes = target
-        .path
-        .metadata()
-        .map_or(0, |old| old.file_attributes());
+    let encrypts = target.path.metadata().is_ok_and(|old| is_encrypted(&old))
+        || original.is_some_and(|original| original.is_encrypted);
     let create = |rights| {
         path.create(&Creation {
             access: GENERIC_READ | GENERIC_WRITE | DELETE | rights,
             share: SHARE_ALL,
             descriptor: descriptor.as_ref(),
             disposition: CREATE_NEW,
-            flags: attributes & FILE_ATTRIBUTE_ENCRYPTED,
+            flags: if encrypts {
+                FILE_ATTRIBUTE_ENCRYPTED
+            } else {
+                0
+            },
         })
     };
     let mut names = NAMES.lock();

@@ -101,6 +101,8 @@ pub struct State {
     pub beside_compaction: Option<Hook>,
     /// Called before each try to replace a file that is reserved.
     pub while_reserved: Option<Hook>,
+    /// Called before the sync of a new name.
+    pub after_rename: Option<Hook>,
     /// How many of the commits beside a compaction have returned.
     pub acknowledged: usize,
     /// For each inode, how much of it a snapshot may have borrowed.
@@ -172,6 +174,7 @@ impl Machine {
             compacting: None,
             beside_compaction: None,
             while_reserved: None,
+            after_rename: None,
             acknowledged: 0,
             mapped: HashMap::new(),
             like_windows: LIKE_WINDOWS.get(),
@@ -257,6 +260,7 @@ impl Disk for Machine {
     }
 
     fn sync_folder(&self, _: &Path, why: Barrier) -> io::Result<()> {
+        self.run_if(why == Barrier::NewName, |state| &mut state.after_rename);
         self.state()
             .change(Call::Sync(why), |_, _| None, Image::sync_folder)
     }

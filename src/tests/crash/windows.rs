@@ -127,6 +127,28 @@ fn no_one_commits_to_a_reserved_file_and_the_stores_readers_go_on() {
 }
 
 #[test]
+fn a_refresh_finds_a_commit_that_comes_just_after_the_rename() {
+    let mut explorer = explorer(29);
+    let setup = Scenario::Compaction.setup(&mut explorer.rng);
+    let (next, machine) = (
+        Action::edit(&setup.contents, &mut explorer.rng),
+        Machine::new(setup.image, 0),
+    );
+    let (store, records) = (
+        open_store(&machine).unwrap(),
+        next.outcome(&setup.contents).unwrap(),
+    );
+    let (own, same, expected) = (store.clone(), machine.clone(), Arc::clone(&records));
+    machine.state().after_rename = Some(Box::new(move || {
+        next.run(&same, &mut None).unwrap();
+        assert!(own.refresh().unwrap() && holds(&own.snapshot(), &expected));
+    }));
+    store.compact().unwrap();
+    let _hook = machine.state().after_rename.take();
+    assert!(holds(&store.snapshot(), &records));
+}
+
+#[test]
 fn a_failed_append_that_cannot_be_cut_back_loses_nothing() {
     let mut explorer = explorer(27);
     let setup = Scenario::Growth.setup(&mut explorer.rng);
