@@ -30,7 +30,7 @@ pub(in crate::storage) struct OsFile {
 }
 
 /// Windows makes one call at a time on a handle. With one of its own, a writer that waits for the lock
-/// or for a sync holds up no reader.
+/// holds up no reader.
 struct Writer {
     file: File,
     reservation: ReservationFile,
@@ -43,8 +43,9 @@ impl OsFile {
             if access == Access::Read {
                 return Ok(opened);
             }
-            let (target, id) = (path.follow_links()?, opened.id()?);
-            let (file, reservation) = (target.open(access)?, ReservationFile::of(&target, id));
+            let id = opened.id()?;
+            let reservation = ReservationFile::of(&path.follow_links()?, id);
+            let file = path.open(access)?;
             // Otherwise the file was replaced between the two calls.
             if id_of(&file)? == id {
                 opened.writer = Some(Writer { file, reservation });

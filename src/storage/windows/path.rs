@@ -24,6 +24,7 @@ use windows_sys::Win32::Storage::FileSystem::{
     FindFirstFileW, GetFileInformationByHandle, GetFileInformationByHandleEx, GetFileType,
     WIN32_FIND_DATAW,
 };
+use windows_sys::Win32::System::SystemServices::IO_REPARSE_TAG_SYMLINK;
 
 use super::permissions::Descriptor;
 use super::{check, is_one_of};
@@ -32,8 +33,10 @@ use crate::storage::{Access, FileId, Kind, PATIENCE, in_use};
 /// Others may read, write and replace the file meanwhile.
 pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
 
-/// While a rename replaces a file, an attempt to open it may find none, or be denied.
-const RENAME_TIME: Duration = Duration::from_millis(10);
+/// While a rename replaces a file, an attempt to open it may find none, or be denied. So those errors
+/// count only at the last of so many attempts.
+const ATTEMPTS: u32 = 5;
+const PAUSE: Duration = Duration::from_millis(2);
 
 #[derive(Clone, Default)]
 pub(in crate::storage) struct OsPath {
@@ -96,31 +99,58 @@ impl OsPath {
 
     /// Where the symbolic links at this path lead. Unlike `canonicalize`, the end need not exist.
     pub fn follow_links(&self) -> io::Result<Self> {
+        let path = match self.link_target() {
+            Some(_) => self.without_links(Self::link_target)?,
+            None => self.clone(),
+        };
+        Ok(path.as_listed().unwrap_or(path))
+    }
+
+    /// As the system does, it follows the links among the folders first, so that a `..` in a later
+    /// link starts from where those lead.
+    fn without_links(&self, link_target: impl Fn(&Self) -> Option<PathBuf>) -> io::Result<Self> {
         let mut path = self.clone();
         // The system itself follows 63 at most.
         for _ in 0..=63 {
-            let Ok(target) = fs::read_link(&path.path) else {
-                return Ok(path.as_listed().unwrap_or(path));
+            let (mut start, mut rest) = (Self::default(), path.path.components());
+            let Some(target) = rest.find_map(|part| {
+                start.path.push(part);
+                link_target(&start)
+            }) else {
+                return Ok(path);
             };
-            path = path.sibling(target);
+            let mut followed = start.sibling(target);
+            followed.path.extend(rest);
+            path = followed;
         }
         let code = ERROR_CANT_RESOLVE_FILENAME.cast_signed();
         Err(io::Error::from_raw_os_error(code))
     }
 
+    /// `None` for a junction, which std counts as a link: a `..` leads back through that.
+    fn link_target(&self) -> Option<PathBuf> {
+        let target = fs::read_link(&self.path).ok()?;
+        let is_junction = |entry: WIN32_FIND_DATAW| entry.dwReserved0 != IO_REPARSE_TAG_SYMLINK;
+        (!self.entry().is_some_and(is_junction)).then_some(target)
+    }
+
     /// With the name that the folder lists, if the file exists. A rename to another spelling would
     /// change the name's case, or put a short name in place of the long one.
     fn as_listed(&self) -> Option<Self> {
-        // A name with a wildcard is not that of a file, so it ends here.
-        self.path.is_file().then_some(())?;
+        let entry = self.path.is_file().then(|| self.entry())??;
+        let name = entry.cFileName.split(|&unit| unit == 0).next()?;
+        Some(self.with_path(self.path.with_file_name(OsString::from_wide(name))))
+    }
+
+    /// What the folder lists for this name. The name must exist, or it could be taken for a pattern.
+    fn entry(&self) -> Option<WIN32_FIND_DATAW> {
         let (path, mut found) = (self.wide().ok()?, WIN32_FIND_DATAW::default());
         // SAFETY: the path ends in a zero, the call writes only to `found`, and the search is ours.
         unsafe {
             let search = FindFirstFileW(path.as_ptr(), &raw mut found);
             (search != INVALID_HANDLE_VALUE).then(|| FindClose(search))?;
         }
-        let name = found.cFileName.split(|&unit| unit == 0).next()?;
-        Some(self.with_path(self.path.with_file_name(OsString::from_wide(name))))
+        Some(found)
     }
 
     pub fn kind(&self) -> io::Result<Kind> {
@@ -144,23 +174,33 @@ impl OsPath {
         }
     }
 
-    /// Tries again while another program may be replacing the file, or has it open and shares too little.
-    pub(super) fn open_patiently(&self, access: u32, flags: u32) -> io::Result<File> {
+    /// Also tries again while another program has the file open and shares too little.
+    fn open_patiently(&self, access: u32, flags: u32) -> io::Result<File> {
         let start = Instant::now();
         loop {
-            match self.open_with(access, flags) {
+            match self.open_past_rename(access, flags) {
                 Err(error) if is_one_of(&error, &[ERROR_SHARING_VIOLATION]) => {
                     if start.elapsed() > PATIENCE {
                         return Err(in_use("another program has it open"));
                     }
                 }
-                Err(error)
-                    if is_one_of(&error, &[ERROR_FILE_NOT_FOUND, ERROR_ACCESS_DENIED])
-                        && start.elapsed() < RENAME_TIME => {}
                 opened => return opened,
             }
-            thread::sleep(Duration::from_millis(2));
+            thread::sleep(PAUSE);
         }
+    }
+
+    /// Tries again while another program may be replacing the file.
+    pub(super) fn open_past_rename(&self, access: u32, flags: u32) -> io::Result<File> {
+        for _ in 1..ATTEMPTS {
+            match self.open_with(access, flags) {
+                Err(error) if is_one_of(&error, &[ERROR_FILE_NOT_FOUND, ERROR_ACCESS_DENIED]) => {
+                    thread::sleep(PAUSE);
+                }
+                opened => return opened,
+            }
+        }
+        self.open_with(access, flags)
     }
 
     pub(super) fn open_with(&self, access: u32, flags: u32) -> io::Result<File> {
@@ -234,5 +274,24 @@ mod tests {
         let link = OsPath::new(r"C:\a\b\link".as_ref());
         assert_eq!(link.sibling(r"..\c.tp").path.as_os_str(), r"\\?\C:\a\c.tp");
         assert_eq!(link.sibling(r"D:\c.tp").path.as_os_str(), r"\\?\D:\c.tp");
+    }
+
+    #[test]
+    fn a_relative_link_starts_from_where_the_links_among_its_folders_lead() {
+        let links = [
+            (r"\\?\C:\current", r"D:\v2"),
+            (r"\\?\C:\current\index.tp", r"..\data\x.tp"),
+            (r"\\?\D:\v2\index.tp", r"..\data\x.tp"),
+            (r"\\?\C:\circle.tp", "circle.tp"),
+        ];
+        let follow = |given: &str| {
+            OsPath::new(given.as_ref()).without_links(|at| {
+                let link = links.iter().find(|link| at.path.as_os_str() == link.0);
+                link.map(|link| link.1.into())
+            })
+        };
+        let followed = follow(r"C:\current\index.tp").unwrap();
+        assert_eq!(followed.path.as_os_str(), r"\\?\D:\data\x.tp");
+        assert!(follow(r"C:\circle.tp").is_err());
     }
 }

@@ -20,7 +20,10 @@ use windows_sys::Win32::Security::{
     PSECURITY_DESCRIPTOR, SE_DACL_AUTO_INHERIT_REQ, SE_DACL_AUTO_INHERITED, SECURITY_MAX_SID_SIZE,
     SetKernelObjectSecurity, TOKEN_USER, TokenUser,
 };
-use windows_sys::Win32::Storage::FileSystem::FILE_ATTRIBUTE_ENCRYPTED;
+use windows_sys::Win32::Storage::FileSystem::{
+    FILE_ATTRIBUTE_ENCRYPTED, GetVolumeInformationByHandleW,
+};
+use windows_sys::Win32::System::SystemServices::FILE_PERSISTENT_ACLS;
 use zerocopy::IntoBytes;
 
 use super::{UNSUPPORTED, check, is_one_of};
@@ -37,9 +40,22 @@ pub(super) fn is_encrypted(metadata: &Metadata) -> bool {
     metadata.file_attributes() & FILE_ATTRIBUTE_ENCRYPTED != 0
 }
 
+/// A file system without ACLs, such as FAT, may show one that lets in everyone. A copy must not get it.
+fn is_known_to_lack_acls(file: &File) -> bool {
+    let (handle, mut flags) = (file.as_raw_handle(), 0);
+    let (no_text, no_number) = (ptr::null_mut(), ptr::null_mut());
+    // SAFETY: the handle is open, and all results but the flags are optional.
+    let is_known = unsafe {
+        let flags = &raw mut flags;
+        GetVolumeInformationByHandleW(handle, no_text, 0, no_number, no_number, flags, no_text, 0)
+    };
+    is_known != 0 && flags & FILE_PERSISTENT_ACLS == 0
+}
+
 impl Permissions {
     pub fn of(file: &File) -> io::Result<Self> {
         let descriptor = match Descriptor::of(file) {
+            _ if is_known_to_lack_acls(file) => None,
             Err(error) if is_one_of(&error, UNSUPPORTED) => None,
             found => Some(found?),
         };

@@ -36,7 +36,7 @@ pub(in crate::storage) fn check(target: &OsPath, new: &dyn DiskFile) -> io::Resu
         let advice = "the file is read-only, so clear that attribute";
         return Err(advise(ErrorKind::PermissionDenied.into(), advice));
     }
-    match target.open_with(DELETE, 0) {
+    match target.open_past_rename(DELETE, 0) {
         Err(error) if error.kind() == ErrorKind::PermissionDenied => {
             Err(advise(error, "that takes the right to delete the file"))
         }
