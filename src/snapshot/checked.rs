@@ -1,5 +1,6 @@
 //! Which blocks and extents of a file have passed their checksum.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use zerocopy::FromZeros;
@@ -44,22 +45,55 @@ pub(crate) struct Checked {
     pub blocks: Bitmap,
     /// By [`Checked::extent_bit`].
     pub extents: Bitmap,
+    /// The length of the longest file that it has room for.
+    capacity: u64,
 }
 
 impl Checked {
-    /// Room for a file of `capacity` bytes, starting from what `earlier` knows.
-    pub fn new(capacity: u64, page_size: PageSize, earlier: Option<&Self>) -> Self {
+    /// For a file of `len` bytes: `earlier` if that has room, or else a larger copy. The copy has room
+    /// to grow, so that a commit seldom takes time in proportion to the file.
+    pub fn covering(len: u64, page_size: PageSize, earlier: Option<&Arc<Self>>) -> Arc<Self> {
+        if let Some(earlier) = earlier.filter(|earlier| earlier.capacity >= len) {
+            return Arc::clone(earlier);
+        }
+        let capacity = len.saturating_mul(3);
         let blocks = Bitmap::new(page_size.page_at(capacity).0);
         let extents = Bitmap::new(Self::extent_bit(capacity, page_size));
         if let Some(earlier) = earlier {
             blocks.copy_from(&earlier.blocks);
             extents.copy_from(&earlier.extents);
         }
-        Self { blocks, extents }
+        Arc::new(Self {
+            blocks,
+            extents,
+            capacity,
+        })
     }
 
     /// An extent is longer than an eighth of a page, so no two start in the same eighth.
     pub fn extent_bit(offset: u64, page_size: PageSize) -> u64 {
         offset >> (page_size.bytes() / 8).trailing_zeros()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_is_copied_only_when_the_file_has_tripled_and_forgets_nothing() {
+        let page_size = PageSize::DEFAULT;
+        let (mut checked, mut copies) = (Checked::covering(4 * 4096, page_size, None), 0);
+        for page in 4..4096 {
+            let next = Checked::covering((page + 1) * 4096, page_size, Some(&checked));
+            copies += u32::from(!Arc::ptr_eq(&next, &checked));
+            checked = next;
+            checked.blocks.insert(page);
+            checked.extents.insert(8 * page + 7);
+        }
+        // At 13, 40, 121, 364, 1,093 and 3,280 pages.
+        assert_eq!(copies, 6);
+        assert!((4..4096).all(|page| checked.blocks.contains(page)));
+        assert!((4..4096).all(|page| checked.extents.contains(8 * page + 7)));
     }
 }

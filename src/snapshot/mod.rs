@@ -150,18 +150,12 @@ impl Snapshot {
             });
         }
         let page_size = header.params.page_size;
-        let (memory, checked) = match earlier {
-            Some(earlier) if earlier.region.memory().capacity() >= header.length => (
-                earlier.region.memory().clone(),
-                Arc::clone(&earlier.checked),
-            ),
-            _ => {
-                let memory = backing.memory(header.length)?;
-                let known = earlier.map(|earlier| &*earlier.checked);
-                let checked = Checked::new(memory.capacity(), page_size, known);
-                (memory, Arc::new(checked))
-            }
+        let memory = match earlier.map(|earlier| earlier.region.memory()) {
+            Some(memory) if memory.capacity() >= header.length => memory.clone(),
+            _ => backing.memory(header.length)?,
         };
+        let known = earlier.map(|earlier| &earlier.checked);
+        let checked = Checked::covering(header.length, page_size, known);
         let region = memory.region(header.length);
         let read = |at, len| {
             let bytes = region.slice(at, len)?;
