@@ -112,7 +112,9 @@ fn spaces_after_delimiters(reading: &Reading, rows: &[Row]) -> Finding {
         |row: &&Row| row.len() > 1 && row.cells().skip(1).all(|cell| cell.starts_with(b" "));
     let spaced: Vec<_> = rows.iter().filter(is_spaced).collect();
     // A file that was typed may have them in some rows only. In a few rows, they are probably data.
-    let first = spaced.first().filter(|_| spaced.len() * 5 > rows.len())?;
+    let is_common = spaced.len() * 5 > rows.len();
+    // Those that `--trim` leaves are inside quotes, and so are meant.
+    let first = (spaced.first()).filter(|_| is_common && !reading.options.trim)?;
     about(
         reading,
         first,
@@ -122,9 +124,13 @@ fn spaces_after_delimiters(reading: &Reading, rows: &[Row]) -> Finding {
 
 fn padded_key(reading: &Reading) -> Finding {
     let (line, key) = reading.odd_rows.padded_key.as_ref()?;
-    let (what, advice) = match key.is_empty() {
-        true => ("is empty", "check --key if that is not meant"),
-        false => ("starts or ends with a space", "--trim removes the spaces"),
+    let padded = "starts or ends with a space";
+    let (what, advice) = if key.is_empty() {
+        ("is empty", "check --key if that is not meant")
+    } else if reading.options.trim {
+        (padded, "--trim leaves the spaces inside quotes")
+    } else {
+        (padded, "--trim removes the spaces")
     };
     let key = quoted(key);
     Some((

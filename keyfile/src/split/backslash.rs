@@ -59,6 +59,7 @@ impl Cells {
                     row.end_cell(self.trim && *state != AfterQuote)?;
                     *state = CellStart;
                 }
+                (CellStart, b' ') if self.trim => {}
                 (CellStart, b'"') if self.quotes => (*state, row.quoted) = (Quoted, true),
                 (Quoted, b'"') if !rest.starts_with(b"\"") => *state = AfterQuote,
                 (Quoted, b'"') => {

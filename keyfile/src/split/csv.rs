@@ -113,10 +113,14 @@ impl Cells {
         read: &mut usize,
     ) -> Result<bool, Error> {
         const ROW: &str = "the row, which may have an unclosed quote,";
-        // The parser sees a quote only at the very start of a cell, and skips an empty line.
-        while self.trim && row.len() > 0 && self.delimiter != b' ' && input.has_at(*read, b" ")? {
-            *read += 1;
-            input.check_len(*read, ROW)?;
+        // The parser sees a quote only at the very start of a cell. Other cells are trimmed afterwards.
+        let mut past_spaces = *read;
+        while self.trim && self.delimiter != b' ' && input.has_at(past_spaces, b" ")? {
+            past_spaces += 1;
+            input.check_len(past_spaces, ROW)?;
+        }
+        if past_spaces > *read && input.has_at(past_spaces, b"\"")? {
+            *read = past_spaces;
         }
         let start = *read;
         loop {

@@ -77,6 +77,19 @@ fn a_space_after_each_comma_is_shown() {
 }
 
 #[test]
+fn trimming_finds_the_quotes_of_every_cell_and_keeps_the_spaces_inside() {
+    for flags in ["--key k --trim", "--key k --trim --escapes"] {
+        let text = "k,v\n \"fig\" , \" green, ripe \"\n  plum , \" red\"\n";
+        file("in.csv", text, flags)
+            .says_nothing()
+            .gives(&[("fig", " green, ripe "), ("plum", " red")]);
+        file("in.csv", "k,v\n \" fig\",green\n", flags)
+            .notes(&["line 2", "leaves the spaces inside quotes"])
+            .gives(&[(" fig", "green")]);
+    }
+}
+
+#[test]
 fn a_padded_key_is_shown_without_any_flag() {
     file("in.tsv", "fig \tgreen\nplum\tred\n", "")
         .notes(&["line 1", "\"fig \""])
