@@ -9,10 +9,11 @@ from __future__ import annotations
 import os
 import posixpath
 import re
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -201,13 +202,13 @@ class Location:
         if self.remote is None or cache is not None:
             yield self.fetch(cache or "", max_bytes)
             return
-        # On Windows the folder cannot be removed while the copy is open.
-        with tempfile.TemporaryDirectory(prefix="twopage-", ignore_cleanup_errors=True) as folder:
+        with ExitStack() as cleanup:
+            folder = tempfile.mkdtemp(prefix="twopage-")
+            # On Windows the folder cannot be removed while the copy is open.
+            cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
             local = self.fetch(folder, max_bytes)
-            try:
-                yield local
-            finally:
-                remove_open_file(local)
+            cleanup.callback(remove_open_file, local)
+            yield local
 
     def open_index(self, cache: PathLike | None) -> Index:
         with self.reading(cache) as local:

@@ -10,6 +10,7 @@ from twopage._guards import count_keys, empty_index_warning, refuse_data, refuse
 from twopage._location import Location
 from twopage._manifest import Manifest
 from twopage._sources import null_piece_warning
+from twopage._system import from_uri_path
 from twopage.spark._rows import Measures, least_bytes
 
 # From `check_records` to the caller of `twopage.spark.build`.
@@ -21,7 +22,7 @@ def refuse_data_target(target: Location, frame: DataFrame) -> None:
         return
     sources = [urlsplit(name) for name in frame.inputFiles()]
     if target.remote is None:
-        refuse_data_file(target.path, [unquote(source.path) for source in sources])
+        refuse_data_file(target.path, [from_uri_path(unquote(source.path)) for source in sources])
         return
     # A path of pyarrow's starts with the bucket, or with Azure's container, but not with a host.
     names = {
