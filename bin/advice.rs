@@ -12,8 +12,7 @@ pub fn message(error: &anyhow::Error) -> String {
         Some(Error::NotAnIndex { .. }) => "; make one with `twopage build`",
         Some(Error::Truncated { .. } | Error::Damaged { .. }) => OR_SALVAGE,
         Some(Error::CannotAppend { .. }) => {
-            "; stop all other writers, and convert it with \
-             `twopage merge FILE -o FILE --on-duplicate all`"
+            "; convert it with `twopage merge FILE -o FILE --on-duplicate all`"
         }
         _ => "",
     };

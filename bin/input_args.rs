@@ -37,7 +37,7 @@ pub struct KeyArgs {
     delimiter: Option<Delimiter>,
 
     /// Skip the lines that start with this, such as '#'
-    #[arg(long, value_name = "CHAR", value_parser = NonEmptyStringValueParser::new())]
+    #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     comment: Option<String>,
 
     /// Decode backslash escapes, as PostgreSQL's COPY and MySQL's INTO OUTFILE write them

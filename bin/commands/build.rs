@@ -36,7 +36,7 @@ pub struct Args {
     #[arg(long, value_name = "I/N", value_parser = parse_part, requires = "seed")]
     part: Option<(u32, u32)>,
 
-    /// The keys and values of tsv, csv and jsonl input are hexadecimal
+    /// The keys and values of tsv, csv and JSON input are hexadecimal
     #[arg(long)]
     hex: bool,
 

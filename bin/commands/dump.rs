@@ -17,7 +17,7 @@ const RECORDS_A_PROGRESS_REPORT: u64 = 1 << 12;
 
 /// Print every record, or decode one page
 ///
-/// The records come in no useful order. `build` reads them back to the same index; if the
+/// The records come in no useful order. `build` reads them back to the same records; if the
 /// format cannot carry one of them, dump fails and names a format that can. On a terminal,
 /// control bytes are shown escaped.
 #[derive(clap::Args)]

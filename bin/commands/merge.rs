@@ -13,8 +13,9 @@ use crate::system;
 /// Merge indexes into one, or join the parts of one
 ///
 /// The inputs may have any seeds and page sizes, and one of them may be the output; its writers
-/// then wait. The page size, fill and metadata default to the first input's. All the parts that
-/// `build --part` made for one index are joined by copying their blocks.
+/// then wait. The page size, fill, metadata and compression default to the first input's. All the
+/// parts that `build --part` made for one index are joined by copying their blocks, unless they are
+/// compressed or an option changes.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

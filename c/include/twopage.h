@@ -249,7 +249,7 @@ int twopage_builder_insert(struct twopage_builder *builder,
 //
 // A file that had the name is replaced, once any transaction on it has ended. Its readers keep the old
 // file until they are refreshed. After an error the old file is still there, unless only the sync of
-// the folder failed.
+// the folder failed. Windows may refuse to replace a file that is open, which gives TWOPAGE_IO_ERROR.
 int twopage_builder_finish(struct twopage_builder *builder);
 
 // Frees `builder`, and leaves its path as it was.

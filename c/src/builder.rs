@@ -62,7 +62,7 @@ pub unsafe extern "C" fn twopage_builder_insert(
 ///
 /// A file that had the name is replaced, once any transaction on it has ended. Its readers keep the old
 /// file until they are refreshed. After an error the old file is still there, unless only the sync of
-/// the folder failed.
+/// the folder failed. Windows may refuse to replace a file that is open, which gives TWOPAGE_IO_ERROR.
 #[unsafe(no_mangle)]
 pub extern "C" fn twopage_builder_finish(builder: Option<Box<twopage_builder>>) -> c_int {
     call(|| {

@@ -75,11 +75,9 @@ fn appending_to_a_plain_file_fails_with_advice_that_works() {
     let sandbox = Sandbox::new();
     sandbox.run("put i.tp a 1 --create").succeeds();
     let advice = "twopage merge FILE -o FILE --on-duplicate all";
-    sandbox.run("put i.tp a 2 --append").fails(&[
-        "cannot append",
-        "stop all other writers",
-        advice,
-    ]);
+    sandbox
+        .run("put i.tp a 2 --append")
+        .fails(&["cannot append", advice]);
     sandbox
         .run("merge i.tp -o i.tp --on-duplicate all")
         .succeeds();
