@@ -112,7 +112,7 @@ fn vector_and_portable_matching_agree_on_every_walk_in_the_frozen_files() {
 
 #[test]
 fn the_worked_example_of_the_format_is_what_a_build_writes() {
-    let (_, rest) = include_str!("../../format.md")
+    let (_, rest) = include_str!("../../docs/format.md")
         .split_once("```hexdump\n")
         .unwrap();
     let mut documented = vec![0; 16384];

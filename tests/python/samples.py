@@ -67,7 +67,7 @@ def fixture(name: str) -> Sample:
 
 
 def text_after(heading: str) -> str:
-    return (ROOT / "format.md").read_text("utf-8").split(f"## {heading}\n")[1]
+    return (ROOT / "docs/format.md").read_text("utf-8").split(f"## {heading}\n")[1]
 
 
 def stated(pattern: str, heading: str = "Worked example") -> tuple[str, ...]:
