@@ -145,7 +145,7 @@ impl Console {
     pub fn lock_notice(&self, path: &Path) -> impl Fn() + Send + Sync + 'static {
         let console = self.clone();
         let message = format!(
-            "{}: waiting for the lock, which another writer holds",
+            "{}: waiting for the lock, which another writer or a compaction holds",
             path.display()
         );
         move || console.say(&message)

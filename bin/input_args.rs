@@ -31,12 +31,12 @@ pub struct KeyArgs {
     #[arg(long)]
     no_header: bool,
 
-    /// What separates cells: a character, a code such as '\x01', "tab", or "blanks" for any run of
+    /// What separates cells: a character, a code such as "\x01", "tab", or "blanks" for any run of
     /// spaces and tabs [default: tab; detected for csv]
     #[arg(long, value_name = "CHAR")]
     delimiter: Option<Delimiter>,
 
-    /// Skip the lines that start with this, such as '#'
+    /// Skip the lines that start with this, such as "#"
     #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     comment: Option<String>,
 

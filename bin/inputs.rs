@@ -39,8 +39,9 @@ impl Inputs {
                 let metadata = fs::metadata(path).with_context(|| cannot_read(path))?;
                 if metadata.is_dir() {
                     bail!(
-                        "{0} is a folder; name the key files in it, as in {0}/*",
-                        path.display()
+                        "{} is a folder; name the key files in it, as in {}",
+                        path.display(),
+                        path.join("*").display()
                     );
                 }
                 len = metadata.is_file().then_some(metadata.len());

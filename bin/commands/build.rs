@@ -21,7 +21,7 @@ use crate::units::count;
 #[command(after_help = "\
 Examples:
   twopage build words.txt -o words.tp
-  twopage build oui.csv -o oui.tp --key Assignment --value 'Organization Name' --on-duplicate first
+  twopage build oui.csv -o oui.tp --key Assignment --value \"Organization Name\" --on-duplicate first
   twopage build events.jsonl -o events.tp --key id --value-from byte-offset
   cdb -d old.cdb | twopage build --format cdb -o new.tp")]
 pub struct Args {

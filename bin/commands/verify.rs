@@ -21,7 +21,7 @@ use crate::units::count;
 #[command(after_help = "\
 Examples:
   twopage verify stock.tp
-  twopage verify stock.tp --json | jq '.damage[].page'")]
+  twopage verify stock.tp --json | jq \".damage[].page\"")]
 pub struct Args {
     /// The index
     file: PathBuf,

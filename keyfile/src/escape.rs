@@ -39,12 +39,17 @@ pub fn quoted(bytes: &[u8]) -> String {
     )
 }
 
-/// `text` as one word of a shell's command line.
+/// `text` as one word of a shell's command line. Windows's `cmd` knows only double quotes, so it gets
+/// those unless a Unix shell would expand something in them.
 pub(crate) fn for_shell(text: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "/._-+,:@".contains(c);
-    match text.chars().all(is_plain) {
-        true => text.to_owned(),
-        false => format!("'{}'", text.replace('\'', "'\\''")),
+    let is_expanded = text.contains(['"', '$', '`', '!']) || text.contains(r"\\");
+    if text.chars().all(is_plain) {
+        text.to_owned()
+    } else if is_expanded || text.ends_with('\\') || text.contains(char::is_control) {
+        format!("'{}'", text.replace('\'', "'\\''"))
+    } else {
+        format!("\"{text}\"")
     }
 }
 
@@ -65,4 +70,26 @@ pub fn json_for_terminal(json: &str) -> String {
         }
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_gets_double_quotes_unless_a_unix_shell_would_expand_it() {
+        for (text, word) in [
+            ("a/b.zip", "a/b.zip"),
+            (r"C:\it's mine\a.zip", r#""C:\it's mine\a.zip""#),
+            ("it's $HOME", r"'it'\''s $HOME'"),
+            ("`id`", "'`id`'"),
+            ("a!b", "'a!b'"),
+            ("a\"b", "'a\"b'"),
+            (r"a\\b", r"'a\\b'"),
+            (r"a\", r"'a\'"),
+            ("a\\\nb", "'a\\\nb'"),
+        ] {
+            assert_eq!(for_shell(text), word);
+        }
+    }
 }

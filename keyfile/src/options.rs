@@ -90,10 +90,11 @@ impl fmt::Display for Delimiter {
             Self::Blanks => f.write_str("blanks"),
             Self::Byte(b'\t') => f.write_str("tab"),
             Self::Byte(byte @ (b',' | b':' | b'=')) => write!(f, "{}", char::from(byte)),
-            Self::Byte(byte) if byte.is_ascii_control() || byte == b'\'' => {
-                write!(f, "'\\x{byte:02x}'")
+            // No one way to quote these suits every shell.
+            Self::Byte(byte) if byte.is_ascii_control() || b"$`!\\%".contains(&byte) => {
+                write!(f, "\"\\x{byte:02x}\"")
             }
-            Self::Byte(byte) => write!(f, "'{}'", char::from(byte)),
+            Self::Byte(byte) => write!(f, "\"{}\"", char::from(byte)),
         }
     }
 }

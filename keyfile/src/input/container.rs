@@ -85,7 +85,7 @@ pub(super) fn identify(start: &[u8]) -> Option<Container> {
         }
         _ if has(0, b"SQLite format 3\0") => Database(
             "an SQLite database",
-            "sqlite3 -csv -header FILE 'SELECT * FROM mytable'",
+            "sqlite3 -csv -header FILE \"SELECT * FROM mytable\"",
             Format::Csv,
         ),
         _ if has(0, b"\x89twopage") => Database(

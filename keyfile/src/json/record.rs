@@ -101,7 +101,7 @@ fn checked_text_of(json: &str) -> Result<Cow<'_, str>, String> {
 
 fn not_json(line: &str, error: &serde_json::Error) -> String {
     let advice = match comment_marker(line.as_bytes()) {
-        Some(marker) => format!("--comment '{marker}' skips such lines"),
+        Some(marker) => format!("--comment {} skips such lines", for_shell(marker)),
         None if line.trim_start().starts_with(['{', '[']) => {
             "mend it, or put each object on a line of its own with `jq -c .`".to_owned()
         }

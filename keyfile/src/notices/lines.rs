@@ -2,7 +2,7 @@
 
 use super::{Reading, cell};
 use crate::Notice;
-use crate::escape::quoted;
+use crate::escape::{for_shell, quoted};
 use crate::input::Position;
 use crate::input::lines::whole_lines;
 use crate::split::Row;
@@ -37,7 +37,10 @@ fn about(reading: &Reading, row: &Row, what: &str) -> Finding {
 }
 
 fn comment(reading: &Reading, rows: &[Row]) -> Finding {
-    let advice = |marker| format!("looks like a comment; --comment '{marker}' skips such lines");
+    let advice = |marker| {
+        let marker = for_shell(marker);
+        format!("looks like a comment; --comment {marker} skips such lines")
+    };
     // Colours, hashtags and order numbers start with # too, but then all the keys do.
     let is_tag = |row: &&Row| matches!(row.cell(0), [b'#', next, ..] if !b" #".contains(next));
     if rows.len() > 1 && rows.iter().filter(is_tag).count() * 4 > rows.len() * 3 {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::split_line::{count, splits};
 use super::{Reading, cell};
-use crate::escape::quoted;
+use crate::escape::{for_shell, quoted};
 use crate::input::lines::opens_json;
 use crate::split::{Dialect, comment_marker};
 use crate::{Delimiter, Notice};
@@ -133,7 +133,7 @@ fn advise_flags(
         _ => {}
     }
     if let Some(marker) = marker.filter(|_| options.comment.is_none()) {
-        flags += &format!(" --comment '{marker}'");
+        flags += &format!(" --comment {}", for_shell(marker));
     }
     format!("give {flags} to split them{proviso}")
 }

@@ -1,7 +1,7 @@
 //! Refuses a row of the wrong shape, whose cells are usually in the wrong columns, and says why.
 
 use super::columns::{Columns, is_name};
-use crate::escape::quoted;
+use crate::escape::{for_shell, quoted};
 use crate::split::{Dialect, Row};
 use crate::{Error, ReadOptions, ValueSource};
 
@@ -118,9 +118,10 @@ fn has_quote_after_space(row: &Row) -> bool {
 pub(crate) fn advise_comment(row: &Row, options: &ReadOptions) -> Option<String> {
     let marker = row.comment_marker().filter(|_| options.comment.is_none())?;
     Some(format!(
-        "line {} ({}) looks like a comment, which --comment '{marker}' skips",
+        "line {} ({}) looks like a comment, which --comment {} skips",
         row.position.line,
-        quoted(row.cell(0))
+        quoted(row.cell(0)),
+        for_shell(marker)
     ))
 }
 

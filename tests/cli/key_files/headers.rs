@@ -129,17 +129,21 @@ fn a_header_in_the_last_comment_is_found_by_its_names() {
         ("in.csv", "# sku,tint\n#\nfig,green\n"),
         ("in.txt", "#sku\ttint\n\nfig\tgreen\n"),
     ] {
-        file(name, format!("{licence}{text}"), "--comment '#' --key sku")
-            .says_nothing()
-            .gives(&[("fig", "green")]);
+        file(
+            name,
+            format!("{licence}{text}"),
+            "--comment \"#\" --key sku",
+        )
+        .says_nothing()
+        .gives(&[("fig", "green")]);
     }
     file("in.csv", "# Terms\n# sku,tint\nfig,green\n", "--key sku")
         .notes(&["line 2"])
         .gives(&[("fig", "green")]);
-    for flags in ["--key sku", "--key sku --comment '#'"] {
+    for flags in ["--key sku", "--key sku --comment \"#\""] {
         file("in.csv", "# sku,tint\nsku,tint\nfig,green\n", flags).gives(&[("fig", "green")]);
     }
-    file("in.csv", "# sku,tint\nfig,green\n", "--comment '#'")
+    file("in.csv", "# sku,tint\nfig,green\n", "--comment \"#\"")
         .warns(&["comment on line 1"])
         .following("--no-header")
         .gives(&[("fig", "green")]);
@@ -153,7 +157,7 @@ fn an_error_that_a_comment_causes_advises_the_flag_for_comments() {
     ] {
         file("in.csv", text, "--header")
             .fails(&["comment"])
-            .following("--comment '#'")
+            .following("--comment \"#\"")
             .gives(&[("fig", "S,red")]);
     }
     file("in.csv", "```csv\nk,v\nfig,red\n```\n", "--header")

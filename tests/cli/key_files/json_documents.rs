@@ -46,7 +46,7 @@ fn one_object_gives_its_names_and_values() {
 #[test]
 fn an_error_names_the_flag_that_fits_the_document() {
     file("in.json", "// note\n[\"a\"]\n", "")
-        .following("--comment '//'")
+        .following("--comment //")
         .gives(&[("a", "")]);
     file("in.json", r#"{"a": {"id": 1}}"#, "--key id")
         .fails(&["leave out --key"])

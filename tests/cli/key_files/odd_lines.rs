@@ -14,8 +14,13 @@ fn a_title_a_comment_or_a_fence_is_shown_with_the_flag_that_skips_it() {
             "--skip-lines 2",
         ),
         ("Fruit\t\t\n", "", "line 1 (\"Fruit", "--skip-lines 1"),
-        ("# one\n# two\n", "", "line 1 (\"# one\")", "--comment '#'"),
-        ("", "#end\n", "line 3 (\"#end\")", "--comment '#'"),
+        (
+            "# one\n# two\n",
+            "",
+            "line 1 (\"# one\")",
+            "--comment \"#\"",
+        ),
+        ("", "#end\n", "line 3 (\"#end\")", "--comment \"#\""),
         ("```tsv\n", "```\n", "code fence", "--comment '```'"),
         ("", "   \n", "line 3: the key \"   \"", "--trim"),
     ] {

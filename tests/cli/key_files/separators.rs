@@ -11,15 +11,15 @@ fn a_steady_separator_is_named_with_the_flags_that_read_it() {
         ("=", "--delimiter ="),
         (" = ", "--delimiter = --trim"),
         (": ", "--delimiter : --trim"),
-        ("|", "--delimiter '|'"),
-        ("#", "--delimiter '#'"),
-        ("^", "--delimiter '^'"),
-        ("\x01", "--delimiter '\\x01'"),
-        ("\x1f", "--delimiter '\\x1f'"),
+        ("|", "--delimiter \"|\""),
+        ("#", "--delimiter \"#\""),
+        ("^", "--delimiter \"^\""),
+        ("\x01", "--delimiter \"\\x01\""),
+        ("\x1f", "--delimiter \"\\x1f\""),
         (" ", "--delimiter blanks"),
         (",", "--format csv --delimiter , --no-header"),
         (", ", "--format csv --delimiter , --no-header --trim"),
-        (";", "--format csv --delimiter ';' --no-header"),
+        (";", "--format csv --delimiter \";\" --no-header"),
     ] {
         let text = "fig_7\nplum_8\nlime_9\n".replace('_', separator);
         file("-", text, "")
@@ -48,7 +48,7 @@ fn a_stray_tab_or_a_title_does_not_hide_the_separator() {
         .warns(&["--no-header if"])
         .following("--format csv --delimiter ,")
         .gives(&[("fig", "green\t"), ("plum", "red")]);
-    file("-", "Fruit\nfig|7\nplum|8\n", "").warns(&["--delimiter '|'"]);
+    file("-", "Fruit\nfig|7\nplum|8\n", "").warns(&["--delimiter \"|\""]);
 }
 
 #[test]
@@ -76,7 +76,7 @@ fn cells_that_resemble_addresses_are_still_told_apart() {
     ] {
         file("-", text, "").warns(&["were not split"]);
     }
-    file("in.csv", "fig,7\nplum,8\n", "--no-header --delimiter ';'").warns(&["--delimiter ,"]);
+    file("in.csv", "fig,7\nplum,8\n", "--no-header --delimiter \";\"").warns(&["--delimiter ,"]);
 }
 
 #[test]
@@ -87,7 +87,7 @@ fn tables_with_blanks_get_the_flags_for_their_comments_and_keys() {
         "",
     )
     .warns(&["spaces"])
-    .following("--delimiter blanks --key 2 --comment '#'")
+    .following("--delimiter blanks --key 2 --comment \"#\"")
     .says_nothing()
     .gives(&[
         ("a.example", "127.0.0.1"),
