@@ -7,8 +7,8 @@ use std::os::windows::io::AsRawHandle;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use glob::{MatchOptions, Pattern};
-use windows_sys::Win32::Foundation::ERROR_PIPE_NOT_CONNECTED;
+use glob::Pattern;
+use windows_sys::Win32::Foundation::{ERROR_PIPE_NOT_CONNECTED, STATUS_CONTROL_C_EXIT};
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_TYPE_DISK, GetFileType, GetFinalPathNameByHandleW,
 };
@@ -65,14 +65,14 @@ fn matching_names(folder: &Path, pattern: &OsStr) -> Result<Vec<OsString>> {
     while pattern.contains("**") {
         pattern = pattern.replace("**", "*");
     }
-    let (pattern, mut options) = (Pattern::new(&pattern)?, MatchOptions::new());
-    options.require_literal_leading_dot = true;
+    let (takes_hidden, pattern) = (pattern.starts_with('.'), Pattern::new(&pattern)?);
     if !folder.is_dir() {
         return Ok(Vec::new());
     }
     let entries = folder.read_dir()?.map(|entry| Ok(entry?.file_name()));
     let mut names = entries.collect::<io::Result<Vec<_>>>()?;
-    names.retain(|name| pattern.matches_with(&folded(name), options));
+    names.retain(|name| takes_hidden || !name.as_encoded_bytes().starts_with(b"."));
+    names.retain(|name| pattern.matches(&folded(name)));
     names.sort_by_cached_key(|name| folded(name));
     Ok(names)
 }
@@ -100,17 +100,19 @@ pub fn stdin_path() -> Option<PathBuf> {
 /// From now on an interrupt ends the process with nothing more written and no temporary file left.
 pub fn handle_interrupts() -> Result<()> {
     // SAFETY: the handler can run on any thread, at any time.
-    match unsafe { SetConsoleCtrlHandler(Some(before_exit), 1) } {
+    match unsafe { SetConsoleCtrlHandler(Some(end_process), 1) } {
         0 => Err(io::Error::last_os_error()).context("cannot handle Ctrl-C"),
         _ => Ok(()),
     }
 }
 
-/// It runs on a thread of its own. Zero passes the event to the system's handler, which ends the process.
-extern "system" fn before_exit(event: u32) -> BOOL {
+/// It runs on a thread of its own. Zero passes the event to the system's handler.
+extern "system" fn end_process(event: u32) -> BOOL {
     // The process can outlive the other events, of a logoff and a shutdown.
     if matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT | CTRL_CLOSE_EVENT) {
         twopage::abandon_writes();
+        // Wine's own handler would report success.
+        std::process::exit(STATUS_CONTROL_C_EXIT);
     }
     0
 }

@@ -121,6 +121,26 @@ fn a_new_file_keeps_the_spelling_of_the_name() {
 }
 
 #[test]
+fn a_build_removes_the_temporary_files_that_no_one_has_open() {
+    let folder = tempfile::tempdir().unwrap();
+    let [left, open, other] = [
+        "0123456789abcdef",
+        "fedcba9876543210",
+        "index.tp.of-unix.00",
+    ]
+    .map(|name| folder.path().join(format!(".{name}.twopage-tmp")));
+    for path in [&left, &other] {
+        fs::write(path, "bytes").unwrap();
+    }
+    let _held = File::create(&open).unwrap();
+    build(&folder.path().join("index.tp"), 10).unwrap();
+    assert_eq!(
+        [left, open, other].map(|path| path.exists()),
+        [false, true, true]
+    );
+}
+
+#[test]
 fn a_rename_is_tried_again() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("index.tp");
@@ -193,6 +213,7 @@ fn a_name_that_cannot_be_taken_is_refused_before_the_build() {
     build(&path, 10).unwrap();
     let stream = folder.path().join("index.tp:stream");
     assert!(create(&stream).is_err());
+    assert!(create(&folder.path().join("n".repeat(256))).is_err());
 
     let usual = path.metadata().unwrap().permissions();
     let mut read_only = usual.clone();

@@ -21,8 +21,8 @@ use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
 use windows_sys::Win32::Storage::FileSystem::{
     BY_HANDLE_FILE_INFORMATION, CreateFileW, FILE_FLAG_BACKUP_SEMANTICS, FILE_ID_INFO,
     FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE, FILE_TYPE_DISK, FileIdInfo, FindClose,
-    FindFirstFileW, GetFileInformationByHandle, GetFileInformationByHandleEx, GetFileType,
-    WIN32_FIND_DATAW,
+    FindFirstFileW, FindNextFileW, GetFileInformationByHandle, GetFileInformationByHandleEx,
+    GetFileType, WIN32_FIND_DATAW,
 };
 use windows_sys::Win32::System::SystemServices::IO_REPARSE_TAG_SYMLINK;
 
@@ -130,27 +130,44 @@ impl OsPath {
     /// `None` for a junction, which std counts as a link: a `..` leads back through that.
     fn link_target(&self) -> Option<PathBuf> {
         let target = fs::read_link(&self.path).ok()?;
-        let is_junction = |entry: WIN32_FIND_DATAW| entry.dwReserved0 != IO_REPARSE_TAG_SYMLINK;
-        (!self.entry().is_some_and(is_junction)).then_some(target)
+        let is_junction = |entry: &WIN32_FIND_DATAW| entry.dwReserved0 != IO_REPARSE_TAG_SYMLINK;
+        (!self.entries().iter().any(is_junction)).then_some(target)
     }
 
     /// With the name that the folder lists, if the file exists. A rename to another spelling would
     /// change the name's case, or put a short name in place of the long one.
     fn as_listed(&self) -> Option<Self> {
-        let entry = self.path.is_file().then(|| self.entry())??;
-        let name = entry.cFileName.split(|&unit| unit == 0).next()?;
-        Some(self.with_path(self.path.with_file_name(OsString::from_wide(name))))
+        // No file has a wildcard in its name.
+        self.path.is_file().then(|| self.matches().pop())?
     }
 
-    /// What the folder lists for this name. The name must exist, or it could be taken for a pattern.
-    fn entry(&self) -> Option<WIN32_FIND_DATAW> {
-        let (path, mut found) = (self.wide().ok()?, WIN32_FIND_DATAW::default());
-        // SAFETY: the path ends in a zero, the call writes only to `found`, and the search is ours.
+    /// The files in its folder that match its name, which is a pattern.
+    pub(super) fn matches(&self) -> Vec<Self> {
+        let named = |entry: &WIN32_FIND_DATAW| {
+            let name = entry.cFileName.split(|&unit| unit == 0).next()?;
+            Some(self.with_path(self.path.with_file_name(OsString::from_wide(name))))
+        };
+        self.entries().iter().filter_map(named).collect()
+    }
+
+    /// What the folder lists for this name or pattern, up to any error.
+    fn entries(&self) -> Vec<WIN32_FIND_DATAW> {
+        let (mut entries, mut found) = (Vec::new(), WIN32_FIND_DATAW::default());
+        let Ok(path) = self.wide() else {
+            return entries;
+        };
+        // SAFETY: the path ends in a zero, the calls write only to `found`, and the search is ours.
         unsafe {
             let search = FindFirstFileW(path.as_ptr(), &raw mut found);
-            (search != INVALID_HANDLE_VALUE).then(|| FindClose(search))?;
+            if search != INVALID_HANDLE_VALUE {
+                entries.push(found);
+                while FindNextFileW(search, &raw mut found) != 0 {
+                    entries.push(found);
+                }
+                FindClose(search);
+            }
         }
-        Some(found)
+        entries
     }
 
     pub fn kind(&self) -> io::Result<Kind> {

@@ -2,6 +2,7 @@
 //! it. The rename itself gives the same error for a lack of rights as for an open file.
 
 use std::io::{self, ErrorKind};
+use std::os::windows::ffi::OsStrExt;
 
 use windows_sys::Win32::Storage::FileSystem::DELETE;
 
@@ -13,10 +14,10 @@ pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
     if target.path.as_os_str().as_encoded_bytes().ends_with(b"\\") {
         return Err(ErrorKind::IsADirectory.into());
     }
-    // That is the name of a stream in another file.
+    // A colon starts the name of a stream in another file.
     let name = target.path.file_name().unwrap_or_default();
-    if name.as_encoded_bytes().contains(&b':') {
-        let why = "the name of a file cannot have a colon";
+    if name.as_encoded_bytes().contains(&b':') || name.encode_wide().count() > 255 {
+        let why = "the name of a file cannot have a colon, or over 255 characters";
         return Err(io::Error::new(ErrorKind::InvalidFilename, why));
     }
     Ok(())

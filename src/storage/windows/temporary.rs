@@ -1,7 +1,8 @@
 //! A temporary file beside an index, and the rename that gives it the index's name.
 //!
 //! It is `.*.twopage-tmp`, and is marked for deletion until just before the rename. So no one can open
-//! it, and a build that is killed leaves nothing behind.
+//! it, and a build that is killed leaves nothing behind. A mapped file cannot be marked, so a compaction
+//! that is killed while it tries its rename again does leave one. The next temporary file removes that.
 
 #![allow(unsafe_code)]
 
@@ -18,8 +19,9 @@ use windows_sys::Win32::Foundation::{
 };
 use windows_sys::Win32::Storage::FileSystem::{
     CREATE_NEW, DELETE, FILE_ATTRIBUTE_ENCRYPTED, FILE_FLAG_DELETE_ON_CLOSE,
-    FILE_INFO_BY_HANDLE_CLASS, FILE_RENAME_INFO, FileDispositionInfo, FileRenameInfo,
-    FileRenameInfoEx, SetFileInformationByHandle, WRITE_DAC, WRITE_OWNER,
+    FILE_FLAG_OPEN_REPARSE_POINT, FILE_INFO_BY_HANDLE_CLASS, FILE_RENAME_INFO, FileDispositionInfo,
+    FileRenameInfo, FileRenameInfoEx, OPEN_EXISTING, SetFileInformationByHandle, WRITE_DAC,
+    WRITE_OWNER,
 };
 use windows_sys::Win32::System::WindowsProgramming::{
     FILE_RENAME_FLAG_POSIX_SEMANTICS, FILE_RENAME_FLAG_REPLACE_IF_EXISTS,
@@ -59,12 +61,26 @@ fn remove(name: &Path) {
     let _ = OsPath::new(name).open_with(DELETE, FILE_FLAG_DELETE_ON_CLOSE);
 }
 
+/// Its owner has a temporary file open from its creation on, so one that no one has open was left behind.
+fn remove_abandoned(target: &OsPath) {
+    for path in target.sibling(".????????????????.twopage-tmp").matches() {
+        let _ = path.create(&Creation {
+            access: DELETE,
+            share: 0,
+            descriptor: None,
+            disposition: OPEN_EXISTING,
+            flags: FILE_FLAG_DELETE_ON_CLOSE | FILE_FLAG_OPEN_REPARSE_POINT,
+        });
+    }
+}
+
 /// Creates an empty file beside `target`. It is encrypted if `target` or `original` is.
 pub(in crate::storage) fn create(
     target: &OsPath,
     visibility: Visibility,
     original: Option<&Permissions>,
 ) -> io::Result<(File, Option<TemporaryName>)> {
+    remove_abandoned(target);
     let path = target.sibling(format!(".{:016x}.twopage-tmp", random()?));
     let descriptor = match visibility {
         Visibility::Private => Some(Descriptor::for_user()?),
@@ -159,7 +175,6 @@ fn rename(
     mark_for_deletion(file, false)?;
     // SAFETY: it is an aligned `FILE_RENAME_INFO`, whose only pointer is null.
     let renamed = unsafe { set_information(file, class, info) };
-    // While the file is mapped this fails, and only a kill leaves it behind.
     renamed.inspect_err(|_| drop(mark_for_deletion(file, true)))
 }
 
