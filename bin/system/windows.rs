@@ -15,6 +15,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 use windows_sys::Win32::System::Console::{
     CTRL_BREAK_EVENT, CTRL_C_EVENT, CTRL_CLOSE_EVENT, SetConsoleCtrlHandler,
 };
+use windows_sys::Win32::System::Threading::ExitProcess;
 use windows_sys::core::BOOL;
 
 pub const END_OF_INPUT: &str = "Ctrl-Z and Enter";
@@ -112,7 +113,8 @@ extern "system" fn end_process(event: u32) -> BOOL {
     if matches!(event, CTRL_C_EVENT | CTRL_BREAK_EVENT | CTRL_CLOSE_EVENT) {
         twopage::abandon_writes();
         // Wine's own handler would report success.
-        std::process::exit(STATUS_CONTROL_C_EXIT);
+        // SAFETY: it takes no pointer. Unlike std's `exit`, it flushes no output.
+        unsafe { ExitProcess(STATUS_CONTROL_C_EXIT.cast_unsigned()) };
     }
     0
 }

@@ -123,12 +123,8 @@ fn a_new_file_keeps_the_spelling_of_the_name() {
 #[test]
 fn a_build_removes_the_temporary_files_that_no_one_has_open() {
     let folder = tempfile::tempdir().unwrap();
-    let [left, open, other] = [
-        "0123456789abcdef",
-        "fedcba9876543210",
-        "index.tp.of-unix.00",
-    ]
-    .map(|name| folder.path().join(format!(".{name}.twopage-tmp")));
+    let [left, open, other] = ["0123456789abcdef", "fedcba9876543210", "index-from-linux"]
+        .map(|name| folder.path().join(format!(".{name}.twopage-tmp")));
     for path in [&left, &other] {
         fs::write(path, "bytes").unwrap();
     }

@@ -68,11 +68,7 @@ impl Cells {
                 }
                 (AfterQuote, _) => row.misquoted |= !matches!(byte, b' ' | b'\r'),
                 // NULL is read as an empty cell.
-                (CellStart, b'\\')
-                    if rest.split(|&byte| byte == self.delimiter).next() == Some(b"N") =>
-                {
-                    line = &rest[1..];
-                }
+                (CellStart, b'\\') if self.is_null(rest) => line = &rest[1..],
                 _ => {
                     *state = if *state == Quoted { Quoted } else { Unquoted };
                     let (byte, len) = match byte {
@@ -86,6 +82,14 @@ impl Cells {
             }
         }
         Ok(false)
+    }
+
+    /// Whether the cell is `\N`, given what follows the backslash at its start.
+    fn is_null(&self, rest: &[u8]) -> bool {
+        match rest.split(|&byte| byte == self.delimiter).next() {
+            Some([b'N', after @ ..]) => after.iter().all(|&byte| self.trim && byte == b' '),
+            _ => false,
+        }
     }
 
     /// Reads the lines of one row, and returns the ending of the last. `None` after the last row.

@@ -19,8 +19,9 @@ use windows_sys::Win32::Foundation::{
 };
 use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
 use windows_sys::Win32::Storage::FileSystem::{
-    BY_HANDLE_FILE_INFORMATION, CreateFileW, FILE_FLAG_BACKUP_SEMANTICS, FILE_ID_INFO,
-    FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE, FILE_TYPE_DISK, FileIdInfo, FindClose,
+    BY_HANDLE_FILE_INFORMATION, CreateFileW, FILE_ATTRIBUTE_TAG_INFO, FILE_FLAG_BACKUP_SEMANTICS,
+    FILE_FLAG_OPEN_REPARSE_POINT, FILE_ID_INFO, FILE_INFO_BY_HANDLE_CLASS, FILE_SHARE_DELETE,
+    FILE_SHARE_READ, FILE_SHARE_WRITE, FILE_TYPE_DISK, FileAttributeTagInfo, FileIdInfo, FindClose,
     FindFirstFileW, FindNextFileW, GetFileInformationByHandle, GetFileInformationByHandleEx,
     GetFileType, WIN32_FIND_DATAW,
 };
@@ -115,7 +116,7 @@ impl OsPath {
             let (mut start, mut rest) = (Self::default(), path.path.components());
             let Some(target) = rest.find_map(|part| {
                 start.path.push(part);
-                link_target(&start)
+                matches!(part, Component::Normal(_)).then(|| link_target(&start))?
             }) else {
                 return Ok(path);
             };
@@ -130,8 +131,11 @@ impl OsPath {
     /// `None` for a junction, which std counts as a link: a `..` leads back through that.
     fn link_target(&self) -> Option<PathBuf> {
         let target = fs::read_link(&self.path).ok()?;
-        let is_junction = |entry: &WIN32_FIND_DATAW| entry.dwReserved0 != IO_REPARSE_TAG_SYMLINK;
-        (!self.entries().iter().any(is_junction)).then_some(target)
+        let flags = FILE_FLAG_OPEN_REPARSE_POINT | FILE_FLAG_BACKUP_SEMANTICS;
+        let link = self.open_with(0, flags).ok()?;
+        // SAFETY: the struct belongs to this class.
+        let found: FILE_ATTRIBUTE_TAG_INFO = unsafe { information(&link, FileAttributeTagInfo) }?;
+        (found.ReparseTag == IO_REPARSE_TAG_SYMLINK).then_some(target)
     }
 
     /// With the name that the folder lists, if the file exists. A rename to another spelling would
@@ -141,33 +145,28 @@ impl OsPath {
         self.path.is_file().then(|| self.matches().pop())?
     }
 
-    /// The files in its folder that match its name, which is a pattern.
+    /// The files in its folder that match its name, which is a pattern. An error ends the list.
     pub(super) fn matches(&self) -> Vec<Self> {
-        let named = |entry: &WIN32_FIND_DATAW| {
-            let name = entry.cFileName.split(|&unit| unit == 0).next()?;
-            Some(self.with_path(self.path.with_file_name(OsString::from_wide(name))))
+        let (mut matches, mut found) = (Vec::new(), WIN32_FIND_DATAW::default());
+        let Ok(pattern) = self.wide() else {
+            return matches;
         };
-        self.entries().iter().filter_map(named).collect()
-    }
-
-    /// What the folder lists for this name or pattern, up to any error.
-    fn entries(&self) -> Vec<WIN32_FIND_DATAW> {
-        let (mut entries, mut found) = (Vec::new(), WIN32_FIND_DATAW::default());
-        let Ok(path) = self.wide() else {
-            return entries;
-        };
-        // SAFETY: the path ends in a zero, the calls write only to `found`, and the search is ours.
-        unsafe {
-            let search = FindFirstFileW(path.as_ptr(), &raw mut found);
-            if search != INVALID_HANDLE_VALUE {
-                entries.push(found);
-                while FindNextFileW(search, &raw mut found) != 0 {
-                    entries.push(found);
-                }
-                FindClose(search);
+        // SAFETY: the pattern ends in a zero, and the call writes only to `found`.
+        let search = unsafe { FindFirstFileW(pattern.as_ptr(), &raw mut found) };
+        if search == INVALID_HANDLE_VALUE {
+            return matches;
+        }
+        loop {
+            let name = found.cFileName.split(|&unit| unit == 0).next();
+            let name = OsString::from_wide(name.unwrap_or_default());
+            matches.push(self.with_path(self.path.with_file_name(name)));
+            // SAFETY: the search is open, and the call writes only to `found`.
+            if unsafe { FindNextFileW(search, &raw mut found) } == 0 {
+                // SAFETY: the search is ours, and is not used again.
+                unsafe { FindClose(search) };
+                return matches;
             }
         }
-        entries
     }
 
     pub fn kind(&self) -> io::Result<Kind> {
@@ -256,21 +255,28 @@ impl OsPath {
     }
 }
 
+/// # Safety
+///
+/// `T` must be the struct that belongs to `class`.
+unsafe fn information<T: Default>(file: &File, class: FILE_INFO_BY_HANDLE_CLASS) -> Option<T> {
+    let (handle, mut info, size) = (file.as_raw_handle(), T::default(), size_of::<T>() as u32);
+    // SAFETY: the handle is open, and the caller vouches for the struct.
+    let done = unsafe { GetFileInformationByHandleEx(handle, class, (&raw mut info).cast(), size) };
+    (done != 0).then_some(info)
+}
+
 /// ReFS needs 128 bits to tell its files apart. Not every file system gives them, and not every one
 /// says so with the same error.
 pub(super) fn id_of(file: &File) -> io::Result<FileId> {
-    let (handle, mut long) = (file.as_raw_handle(), FILE_ID_INFO::default());
-    let size = size_of_val(&long) as u32;
-    // SAFETY: the handle is open, and the struct is the one that belongs to this class.
-    if unsafe { GetFileInformationByHandleEx(handle, FileIdInfo, (&raw mut long).cast(), size) }
-        != 0
+    // SAFETY: the struct belongs to this class.
+    if let Some(long) = unsafe { information::<FILE_ID_INFO>(file, FileIdInfo) }
         && let number @ 1.. = u128::from_le_bytes(long.FileId.Identifier)
     {
         return Ok(FileId(long.VolumeSerialNumber, number));
     }
     let mut short = BY_HANDLE_FILE_INFORMATION::default();
     // SAFETY: the handle is open, and the call writes only to `short`.
-    check(unsafe { GetFileInformationByHandle(handle, &raw mut short) })?;
+    check(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &raw mut short) })?;
     let number = u128::from(short.nFileIndexHigh) << 32 | u128::from(short.nFileIndexLow);
     Ok(FileId(short.dwVolumeSerialNumber.into(), number))
 }

@@ -63,7 +63,16 @@ fn remove(name: &Path) {
 
 /// Its owner has a temporary file open from its creation on, so one that no one has open was left behind.
 fn remove_abandoned(target: &OsPath) {
-    for path in target.sibling(".????????????????.twopage-tmp").matches() {
+    let is_ours = |path: &&OsPath| {
+        let stem = path.path.file_stem().unwrap_or_default().as_encoded_bytes();
+        stem.len() == 17 && stem[1..].iter().all(u8::is_ascii_hexdigit)
+    };
+    for path in target
+        .sibling(".*.twopage-tmp")
+        .matches()
+        .iter()
+        .filter(is_ours)
+    {
         let _ = path.create(&Creation {
             access: DELETE,
             share: 0,

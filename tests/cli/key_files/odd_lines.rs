@@ -92,6 +92,8 @@ fn trimming_finds_the_quotes_of_every_cell_and_keeps_the_spaces_inside() {
             .notes(&["line 2", "leaves the spaces inside quotes"])
             .gives(&[(" fig", "green")]);
     }
+    file("in.tsv", "fig\t \\N \nplum\t\\No\n", "--trim --escapes")
+        .gives(&[("fig", ""), ("plum", "No")]);
 }
 
 #[test]
