@@ -161,7 +161,7 @@ fn keys_that_the_index_has_whole_get_no_warning() {
 
 #[test]
 fn quotes_get_a_notice_whatever_the_delimiter() {
-    for (delimiter, spelt) in [(":", ":"), ("\t", "tab"), ("|", "'|'")] {
+    for (delimiter, spelt) in [(":", ":"), ("\t", "tab"), ("|", "\"|\"")] {
         let text = "fig_7\n\"a_b\"_8\n".replace('_', delimiter);
         let advice = format!("--format csv --delimiter {spelt} --no-header");
         let case =
