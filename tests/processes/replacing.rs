@@ -35,7 +35,11 @@ fn competing_writers_that_compact_and_are_killed_lose_no_commit() {
     let start = || Child::start("brief writer", &path);
     let (mut rng, mut sent) = (Rng::with_seed(1), Vec::new());
     let mut children = vec![start(), start(), start()];
-    for _ in 0..30 {
+    // How often a compaction finds the file closed depends on the load, so the kills go on until some have.
+    for round in 0..1000 {
+        if round >= 30 && sent.iter().filter(|&&number| number == 0).count() >= 3 {
+            break;
+        }
         let mut child = children.remove(0);
         sent.push(child.receive());
         thread::sleep(Duration::from_micros(rng.u64(..40_000)));
