@@ -13,7 +13,8 @@ use windows_sys::Win32::Storage::FileSystem::{
 };
 
 use super::lock::{Byte, ReservationFile};
-use super::path::{OsPath, id_of};
+use super::open::id_of;
+use super::path::OsPath;
 use super::{Permissions, UNSUPPORTED, is_one_of};
 use crate::storage::interrupt::stop_if_interrupted;
 use crate::storage::memory::Memory;

@@ -20,7 +20,8 @@ use windows_sys::Win32::Storage::FileSystem::{
 };
 use windows_sys::Win32::System::IO::OVERLAPPED;
 
-use super::path::{Creation, OsPath};
+use super::open::Creation;
+use super::path::OsPath;
 use super::permissions::Descriptor;
 use super::{check, is_one_of};
 use crate::storage::{FileId, PATIENCE};
@@ -92,6 +93,7 @@ impl ReservationFile {
         })
     }
 
+    /// Each commit asks this, and nearly always finds no file, so that answer is not tried again.
     pub fn is_taken(&self) -> io::Result<bool> {
         let start = Instant::now();
         loop {

@@ -1,7 +1,9 @@
 //! The calls to Windows. `docs/windows.md` says what they rely on.
 
 mod file;
+mod links;
 mod lock;
+mod open;
 mod path;
 mod permissions;
 pub(super) mod replaceable;

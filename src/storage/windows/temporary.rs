@@ -28,7 +28,8 @@ use windows_sys::Win32::System::WindowsProgramming::{
 };
 use zerocopy::IntoBytes;
 
-use super::path::{Creation, OsPath, SHARE_ALL};
+use super::open::{Creation, SHARE_ALL};
+use super::path::OsPath;
 use super::permissions::{Descriptor, Permissions, is_encrypted};
 use super::{UNSUPPORTED, check, is_one_of};
 use crate::storage::interrupt::stop_if_interrupted;
