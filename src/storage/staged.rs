@@ -71,7 +71,10 @@ impl Staged for OsStaged {
             return Ok(());
         };
         self.permissions = Some(old);
-        replaceable::check(&self.target, &*self.new)
+        // Both lie on one file system, and locking the old file would get in its writers' way.
+        let locked = self.new.lock(false).and_then(|_| self.new.unlock());
+        locked.map_err(|error| advise(error, "writers need a file system with working locks"))?;
+        replaceable::check(&self.target)
     }
 
     fn inherit(&mut self) -> io::Result<()> {

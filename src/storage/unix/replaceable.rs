@@ -1,5 +1,5 @@
-//! Finding out before a build or a compaction that its last steps, the lock and the rename, would
-//! fail, and saying what to do about it.
+//! Finding out before a build or a compaction that its rename would fail, and saying what to do about
+//! it.
 
 use std::io::{self, ErrorKind};
 use std::os::unix::ffi::OsStrExt;
@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use rustix::io::Errno;
 
 use super::path::OsPath;
-use crate::storage::{Access, DiskFile, advise};
+use crate::storage::{Access, advise};
 
 /// Fails if no new file could get the name `target`.
 pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
@@ -19,12 +19,8 @@ pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
     Ok(())
 }
 
-/// Fails if `new` could not replace the file at `target`. Passing is no promise that it can.
-pub(in crate::storage) fn check(target: &OsPath, new: &dyn DiskFile) -> io::Result<()> {
-    // Both lie on one file system, and locking the old file would get in its writers' way.
-    new.lock(false)
-        .and_then(|_| new.unlock())
-        .map_err(|error| advise(error, "writers need a file system with a working flock"))?;
+/// Fails if no new file could replace the file at `target`. Passing is no promise that one can.
+pub(in crate::storage) fn check(target: &OsPath) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     predict_rename(target).map_err(|errno| explain_rename(errno.into()))?;
     #[cfg(not(target_os = "linux"))]

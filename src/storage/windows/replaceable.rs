@@ -7,7 +7,7 @@ use std::os::windows::ffi::OsStrExt;
 use windows_sys::Win32::Storage::FileSystem::DELETE;
 
 use super::path::OsPath;
-use crate::storage::{DiskFile, advise};
+use crate::storage::advise;
 
 /// Fails if no new file could get the name `target`.
 pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
@@ -23,12 +23,8 @@ pub(in crate::storage) fn check_name(target: &OsPath) -> io::Result<()> {
     Ok(())
 }
 
-/// Fails if `new` could not replace the file at `target`. Passing is no promise that it can.
-pub(in crate::storage) fn check(target: &OsPath, new: &dyn DiskFile) -> io::Result<()> {
-    // Both lie on one file system, and locking the old file would get in its writers' way.
-    new.lock(false)
-        .and_then(|_| new.unlock())
-        .map_err(|error| advise(error, "writers need a file system with working locks"))?;
+/// Fails if no new file could replace the file at `target`. Passing is no promise that one can.
+pub(in crate::storage) fn check(target: &OsPath) -> io::Result<()> {
     if target
         .path
         .metadata()
