@@ -119,9 +119,11 @@ impl Location {
             if let Some(lock) = handle.lock(callbacks)? {
                 return Ok((lock, handle));
             }
-            // Whoever has reserved the file can replace it only while it is closed.
-            drop(handle);
-            callbacks.sleep(start, Duration::MAX)?;
+            if handle.is_current()? {
+                // Whoever has reserved the file can replace it only while it is closed.
+                drop(handle);
+                callbacks.sleep(start, Duration::MAX)?;
+            }
         };
         // A read-only file can be replaced, but NFS locks only what is open for writing.
         lock(Access::Lock).or_else(|error| match error {
