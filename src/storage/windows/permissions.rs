@@ -54,10 +54,10 @@ fn is_known_to_lack_acls(file: &File) -> bool {
 
 impl Permissions {
     pub fn of(file: &File) -> io::Result<Self> {
-        let descriptor = match Descriptor::of(file) {
-            _ if is_known_to_lack_acls(file) => None,
-            Err(error) if is_one_of(&error, UNSUPPORTED) => None,
-            found => Some(found?),
+        let found = (!is_known_to_lack_acls(file)).then(|| Descriptor::of(file));
+        let descriptor = match found {
+            Some(Err(error)) if is_one_of(&error, UNSUPPORTED) => None,
+            found => found.transpose()?,
         };
         Ok(Self {
             descriptor,
